@@ -1,0 +1,1 @@
+"""What the heart did: QRS, rhythm, signal quality, valve closures, calibration. Pure and causal."""

@@ -1,0 +1,1 @@
+"""The bedside service around the core."""

@@ -1,0 +1,1 @@
+"""A simulated patient, DAQ and vibrator with known truth. Imports nothing from dtvd."""

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings, which is not part of the project."""
+    folder = Path(os.environ.get("DTVD_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "patients").is_dir():
+        pytest.skip("the real recordings are absent: set DTVD_DATA to their folder")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("DTVD_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"DTVD_NO_SKIPS is set, and this test was skipped: {report.longrepr[-1]}"
+    return report
