@@ -1,0 +1,137 @@
+"""When things happen: breaths, beats, and the valves' closures in each beat."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simulators.scenarios import Scenario
+from simulators.stream import Samples
+from simulators.truth import BeatKind, TrueBeat
+
+__all__ = ["Beat", "Breathing", "Heart"]
+
+_SLOWEST_BPM, _FASTEST_BPM = 30, 180  # beyond these the straight line for R-AC means nothing
+_SHORTEST_R_AC_S = 0.19  # leaves time for ejection where that line would not
+_SHORTEST_DIASTOLE_S = 0.08  # from AC to the next R: the ventricle is refractory until about then
+_SYSTOLE_LAG_S = 8.0  # time constant with which systole and QT follow the rate
+
+
+class Beat(NamedTuple):
+    """A beat's truth, and what else shapes its waves."""
+
+    truth: TrueBeat
+    t_end_s: float
+    strength: float  # of the contraction; 1 after the usual time to fill
+    breath: float
+    atria_contract: bool
+
+
+class Breathing:
+    """A sine whose pace and depth wander."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rate_hz = rng.uniform(12, 20) / 60
+        self._phases = rng.uniform(0, math.tau, 3).tolist()
+
+    def __call__(self, at_s: Samples) -> Samples:
+        # Periods of 37 and 53 s share no factor, so the pattern does not visibly repeat.
+        wander = np.sin(math.tau / 37 * at_s + self._phases[0])
+        depth = 1 + 0.2 * np.sin(math.tau / 53 * at_s + self._phases[1])
+        return depth * np.sin(math.tau * self._rate_hz * at_s + wander + self._phases[2])
+
+
+class Heart:
+    """One person's rhythm and systolic intervals under a scenario."""
+
+    def __init__(
+        self, rng: np.random.Generator, scenario: Scenario, breathing: Breathing, rate_bpm: float | None
+    ) -> None:
+        self._rng = rng
+        self._scenario = scenario
+        self._breathing = breathing
+        own_bpm = rng.uniform(50, 95)  # drawn even if unused: a chosen rate leaves the person the same
+        self.resting_bpm = own_bpm if rate_bpm is None else rate_bpm
+        for bpm in (self.resting_bpm, self.resting_bpm + scenario.rate_change_bpm):
+            if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
+                raise ValueError(f"a heart rate of {bpm:g} bpm is outside {_SLOWEST_BPM}-{_FASTEST_BPM} bpm")
+
+        # Shares of RR. Real patients in regular rhythm have an SD near 3% and successive differences near 2%.
+        self._breath_share = rng.uniform(0.005, 0.03)
+        self._jitter_share = rng.uniform(0.004, 0.02)
+        self._slow_waves = [  # share, frequency in Hz, phase
+            (rng.uniform(0.003, 0.015), rng.uniform(0.07, 0.12), rng.uniform(0, math.tau)),  # baroreflex
+            (rng.uniform(0.01, 0.04), rng.uniform(0.004, 0.02), rng.uniform(0, math.tau)),  # vascular tone
+        ]
+        self._coupling_share = rng.uniform(0.55, 0.75)  # one ventricular focus fires at a near-fixed delay
+
+        self._r_mc_s = rng.uniform(0.012, 0.043)
+        self._r_ac_offset_s = min(max(rng.normal(0, 0.02), -0.04), 0.04)
+        self._ac_to_t_end_s = rng.uniform(-0.025, 0.025)
+        self._lagging_rr_s = 60 / self.resting_bpm
+
+    def beats(self) -> Iterator[Beat]:
+        """Every beat in order. It ends only if the heart stops for good."""
+        beat = self._beat(self._rng.uniform(0.3, 0.3 + self._lagging_rr_s), self._lagging_rr_s, "N")
+        blocked_sinus_s = 0.0
+        while True:
+            last = beat.truth
+            if self._rhythm(last.r_s) != "asystole":
+                yield beat
+            elif self._scenario.end_s == math.inf:
+                return
+            sinus_rr_s = self._sinus_rr_s(last.r_s, beat.breath)
+            kind, rr_s = self._next(last, sinus_rr_s)
+            if kind == "V":
+                blocked_sinus_s = last.r_s + sinus_rr_s
+            elif last.kind == "V":  # the sinus node kept its pace, hence the compensatory pause
+                rr_s = blocked_sinus_s + sinus_rr_s - last.r_s
+            r_s = max(last.r_s + rr_s, last.ac_s + _SHORTEST_DIASTOLE_S)
+            beat = self._beat(r_s, r_s - last.r_s, kind)
+
+    def _rhythm(self, at_s: float) -> str:
+        return self._scenario.rhythm if self._scenario.disturbed(at_s) else "sinus"
+
+    def _sinus_rr_s(self, at_s: float, breath: float) -> float:
+        scenario = self._scenario
+        change = _ramp(at_s - scenario.onset_s, scenario.rate_change_s)
+        change -= _ramp(at_s - scenario.end_s, scenario.rate_change_s)
+        swing = sum(share * math.sin(math.tau * hz * at_s + phase) for share, hz, phase in self._slow_waves)
+        swing += self._jitter_share * self._rng.uniform(-1, 1) - self._breath_share * breath
+        return 60 / (self.resting_bpm + change * scenario.rate_change_bpm) * (1 + swing)
+
+    def _next(self, last: TrueBeat, sinus_rr_s: float) -> tuple[BeatKind, float]:
+        """The next beat's kind, and the interval to it."""
+        scenario, rng = self._scenario, self._rng
+        if last.kind != "N" or not scenario.disturbed(last.r_s):
+            return "N", sinus_rr_s
+        if scenario.rhythm == "fibrillation":  # a quarter faster, and each interval a fresh draw
+            return "N", 0.8 * sinus_rr_s * rng.lognormal(0, 0.22)
+        chance = rng.random()
+        if scenario.rhythm == "bigeminy" or chance < scenario.ventricular_share:
+            return "V", sinus_rr_s * (self._coupling_share + rng.uniform(-0.03, 0.03))
+        if chance < scenario.ventricular_share + scenario.atrial_share:
+            return "A", sinus_rr_s * rng.uniform(0.62, 0.8)
+        return "N", sinus_rr_s
+
+    def _beat(self, r_s: float, rr_s: float, kind: BeatKind) -> Beat:
+        self._lagging_rr_s += (rr_s - self._lagging_rr_s) * -math.expm1(-rr_s / _SYSTOLE_LAG_S)
+        filling = min(rr_s / self._lagging_rr_s, 1.2)  # a ventricle is nearly full after the usual diastole
+        r_ac_s = 0.506 - 0.0021 * 60 / self._lagging_rr_s + self._r_ac_offset_s  # Weissler
+        r_ac_s = max(r_ac_s + 0.08 * (filling - 1), _SHORTEST_R_AC_S)  # less to eject takes less time
+        r_mc_s = self._r_mc_s + (0.02 if kind == "V" else 0)  # pressure builds slowly from a single focus
+        mc_s = r_s + r_mc_s + self._rng.uniform(-0.002, 0.002)
+        ac_s = r_s + r_ac_s + self._rng.triangular(-0.006, 0, 0.006)
+        return Beat(
+            TrueBeat(r_s, mc_s, ac_s, kind),
+            t_end_s=r_s + r_ac_s + self._ac_to_t_end_s,
+            strength=filling * self._rng.uniform(0.9, 1.1),
+            breath=float(self._breathing(np.array(r_s))),
+            atria_contract=kind != "V" and self._rhythm(r_s) != "fibrillation",
+        )
+
+
+def _ramp(elapsed_s: float, length_s: float) -> float:
+    """0 before the ramp, 1 after it."""
+    return 1.0 if elapsed_s >= length_s else 0.0 if elapsed_s <= 0 else elapsed_s / length_s

@@ -1,0 +1,73 @@
+"""A seeded patient wearing electrodes and an accelerometer, whose every MC and AC is known."""
+
+from collections import deque
+
+import numpy as np
+
+from simulators.heart import Breathing, Heart
+from simulators.scenarios import SCENARIOS, Scenario
+from simulators.sensors import Accelerometer, Electrodes
+from simulators.stream import RATE_HZ, Samples, Signals, Stream
+from simulators.truth import TrueBeat
+from simulators.waves import LEAD_IN_S, EcgShape, ScgShape, Wave, draw
+
+__all__ = ["RATE_HZ", "Patient", "Signals", "TrueBeat"]
+
+_BEATS_KEPT = 100_000  # about a day
+
+
+class Patient:
+    """Endless signals at 1 kHz, the same however the reads are cut.
+
+    The seed fixes the person, whatever the scenario. `heart_rate_bpm` replaces their resting rate.
+    """
+
+    def __init__(
+        self, seed: int, scenario: Scenario = SCENARIOS["steady"], heart_rate_bpm: float | None = None
+    ) -> None:
+        self.seed = seed
+        self.scenario = scenario
+        # A generator each, so that a scenario which disturbs one part leaves the others as they were.
+        lungs, rhythm, ecg, scg, electrodes, accelerometer = np.random.default_rng(seed).spawn(6)
+        self._breathing = Breathing(lungs)
+        self._ecg_shape = EcgShape(ecg, scenario)
+        self._scg_shape = ScgShape(scg)
+        self._electrodes = Electrodes(electrodes, scenario)
+        self._accelerometer = Accelerometer(accelerometer, scenario)
+        heart = Heart(rhythm, scenario, self._breathing, heart_rate_bpm)
+        self.heart_rate_bpm = heart.resting_bpm
+        self.textbook_scg = self._scg_shape.textbook
+
+        self._coming_beats = heart.beats()
+        self._next_beat = next(self._coming_beats, None)
+        self._untaken_beats: deque[TrueBeat] = deque(maxlen=_BEATS_KEPT)
+        self._ecg_waves: list[Wave] = []
+        self._scg_waves: list[Wave] = []
+        self._stream = Stream(self._render)
+
+    @property
+    def samples_read(self) -> int:
+        return self._stream.samples_read
+
+    def read(self, n: int) -> Signals:
+        """The next `n` samples."""
+        block = self._stream.read(n)
+        return Signals(block[0], block[1], block[2])
+
+    def take_beats(self) -> list[TrueBeat]:
+        """Hand over, and forget, the beats whose R has been read. Only the latest 100,000 are kept."""
+        beats = []
+        while self._untaken_beats and self._untaken_beats[0].r_s < self.samples_read / RATE_HZ:
+            beats.append(self._untaken_beats.popleft())
+        return beats
+
+    def _render(self, at_s: Samples) -> Samples:
+        while (beat := self._next_beat) and beat.truth.r_s < at_s[-1] + LEAD_IN_S:
+            self._untaken_beats.append(beat.truth)
+            self._ecg_waves += self._ecg_shape.waves(beat)
+            self._scg_waves += self._scg_shape.waves(beat)
+            self._next_beat = next(self._coming_beats, None)
+        breath = self._breathing(at_s)
+        ecg_mv = self._electrodes.sense(draw(self._ecg_waves, at_s), breath, at_s)
+        scg_m_s2 = self._accelerometer.sense(draw(self._scg_waves, at_s), breath, at_s)
+        return np.array([ecg_mv, scg_m_s2, breath])

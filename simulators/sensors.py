@@ -1,0 +1,82 @@
+"""All that the electrodes and the accelerometer pick up besides the beats, and the ways they fail."""
+
+import math
+
+import numpy as np
+
+from simulators.scenarios import Scenario
+from simulators.stream import RATE_HZ, Samples
+from simulators.waves import Wave, draw
+
+__all__ = ["Accelerometer", "Electrodes"]
+
+_OPEN_LEAD_MV = 15.0  # an open input drives the amplifier beyond the converter's range
+_LEAD_OPENS_S = 0.02  # time constants of that swing
+_LEAD_SETTLES_S = 0.4  # and of the way back
+_GRAVITY_M_S2 = 9.81
+
+
+class _Noise:
+    """Gaussian noise of a given RMS, rolling off from about `band_hz`."""
+
+    def __init__(self, rng: np.random.Generator, rms: float, band_hz: float) -> None:
+        self._rng = rng
+        kernel = np.hanning(round(RATE_HZ / band_hz) + 1)  # 6 dB down at band_hz
+        self._kernel = rms * kernel / np.linalg.norm(kernel)
+        self._history = rng.standard_normal(len(kernel) - 1)
+
+    def __call__(self, n: int) -> Samples:
+        white = np.concatenate([self._history, self._rng.standard_normal(n)])
+        self._history = white[n:]
+        return np.convolve(white, self._kernel, "valid")
+
+
+class Electrodes:
+    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._offset_mv = rng.uniform(-0.3, 0.3)
+        self._breath_mv = rng.uniform(0.02, 0.15)
+        self._f_wave_mv, self._f_wave_hz = rng.uniform(0.03, 0.08), rng.uniform(5, 8)
+        self._muscle_mv = _Noise(rng, rms=rng.uniform(0.004, 0.015), band_hz=150)
+
+    def sense(self, heart_mv: Samples, breath: Samples, at_s: Samples) -> Samples:
+        scenario = self._scenario
+        ecg_mv = heart_mv + self._offset_mv + self._breath_mv * breath + self._muscle_mv(len(at_s))
+        if scenario.mains_mv:
+            # The grid strays by some 0.03 Hz, so the hum does not stay locked to the sample clock.
+            phase = math.tau * scenario.mains_hz * at_s + 0.6 * np.sin(math.tau * 0.05 * at_s)
+            ecg_mv += scenario.mains_mv * (np.sin(phase) + 0.05 * np.sin(3 * phase))
+        if scenario.rhythm == "fibrillation":
+            phase = math.tau * self._f_wave_hz * at_s + 2 * np.sin(math.tau * 0.37 * at_s)  # no steady pace
+            ecg_mv += self._f_wave_mv * np.sin(phase) * ((scenario.onset_s <= at_s) & (at_s < scenario.end_s))
+        if scenario.lead_off:
+            opened = -np.expm1(-np.maximum(at_s - scenario.onset_s, 0) / _LEAD_OPENS_S)
+            opened *= np.exp(-np.maximum(at_s - scenario.end_s, 0) / _LEAD_SETTLES_S)
+            ecg_mv += opened * (_OPEN_LEAD_MV - ecg_mv)
+        return ecg_mv
+
+
+class Accelerometer:
+    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+        self._rng = rng
+        self._loose = scenario.loose_accelerometer
+        self._gravity_m_s2 = _GRAVITY_M_S2 * math.cos(math.radians(rng.uniform(0, 55)))  # flat to propped up
+        self._breath_m_s2 = rng.uniform(0.02, 0.1)  # the chest tilts
+        # Real recordings have a 20-90 Hz envelope of about 0.01 between the complexes.
+        self._hiss_m_s2 = _Noise(rng, rms=rng.uniform(0.006, 0.014), band_hz=170)
+        self._tremor_m_s2 = _Noise(rng, rms=rng.uniform(0.004, 0.015), band_hz=15)
+        self._knocks: list[Wave] = []
+
+    def sense(self, heart_m_s2: Samples, breath: Samples, at_s: Samples) -> Samples:
+        if self._loose:
+            heart_m_s2 = 0.05 * heart_m_s2 + self._rattle_m_s2(at_s)  # what is left drowns in the hiss
+        noise_m_s2 = self._hiss_m_s2(len(at_s)) + self._tremor_m_s2(len(at_s))
+        return heart_m_s2 + self._gravity_m_s2 + self._breath_m_s2 * breath + noise_m_s2
+
+    def _rattle_m_s2(self, at_s: Samples) -> Samples:
+        """Three knocks a second at random times, in the band and of the size of heart sounds."""
+        rng = self._rng
+        for _ in range(rng.poisson(3 * len(at_s) / RATE_HZ)):
+            peak_s = rng.uniform(at_s[0], at_s[-1]) + 0.02  # so that its rise begins in these samples
+            self._knocks.append(Wave(peak_s, rng.normal(0, 0.15), 0.004, 0.025, rng.uniform(15, 70)))
+        return draw(self._knocks, at_s)
