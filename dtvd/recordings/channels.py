@@ -1,0 +1,107 @@
+"""Which of a file's channels are the ECG and the SCG."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+
+from dtvd.recordings.errors import BadInput
+
+__all__ = ["choose_channels", "words_of"]
+
+_LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]?r?|mcl[1-6]?|lead(i{1,3}|[1-3])")
+_LEAD_II = re.compile(r"\b(ii|mlii|lead ?(ii|2))\b")
+_ECG = re.compile(r"\b(e[ck]g\d*|ele[ck]tro[ck]ardiogra\w*)\b")
+_SCG = re.compile(r"\b(scg|seismo[a-z]*?)[xyz]?\d*\b")
+_ACCELEROMETER = re.compile(r"\b((acc|accel|accelerometer|acceleration)[xyz]?\d*|a[xyz])\b")
+_INTO_CHEST = re.compile(r"z\d*\b|\b(dv|dorso ?ventral)\b")
+_ALONG_CHEST = re.compile(r"[xy]\d*\b|\b(lat|lateral|hf|head|foot)\b")
+_UNIT = re.compile(r"[(\[].*?[)\]]|[ _][muμ]v$")
+_LISTED = 24  # keeps a message about a very wide file readable
+
+
+def words_of(name: str) -> str:
+    """A name in lower case with single spaces between its words: `chestAcc_Z` is `chest acc z`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def choose_channels(
+    names: Mapping[int, str], ecg: str | None, scg: str | None, need_scg: bool
+) -> tuple[int, ...]:
+    """The ECG's index, then the SCG's if there is one. `ecg` and `scg` are the user's wishes."""
+    if not names:
+        raise BadInput("holds no signals")
+    ecg_index = None if ecg is None else _named(names, ecg, "--ecg")
+    scg_index = None if scg is None else _named(names, scg, "--scg")
+    if ecg_index is not None and ecg_index == scg_index:
+        raise BadInput(f"--ecg and --scg name the same channel; {_listing(names)}")
+
+    if ecg_index is None:
+        found = _best(names, _ecg_rank, taken=scg_index)
+        if len(found) != 1:
+            cause = "several channels could be the ECG" if found else "no channel is named like an ECG"
+            raise BadInput(f"{cause}: choose one with --ecg (and the SCG with --scg); {_listing(names)}")
+        ecg_index = found[0]
+
+    if scg_index is None:
+        found = _best(names, _scg_rank, taken=ecg_index)
+        if len(found) != 1:
+            if not need_scg:
+                return (ecg_index,)
+            cause = "several channels could be the SCG" if found else "no channel is named like an SCG"
+            raise BadInput(
+                f"{cause}: choose one with --scg, or use the ECG alone with --timing t-wave; "
+                + _listing(names)
+            )
+        scg_index = found[0]
+    return ecg_index, scg_index
+
+
+def _named(names: Mapping[int, str], wish: str, option: str) -> int:
+    wish = wish.strip()
+    spellings: tuple[Callable[[str], str], ...] = (str.strip, words_of, _words_without_unit)
+    for spell in spellings:
+        found = [index for index, name in names.items() if spell(name) == spell(wish) != ""]
+        if len(found) > 1:
+            raise BadInput(f"{option} {wish!r} fits several channels, so give a number; {_listing(names)}")
+        if found:
+            return found[0]
+    for index in names:
+        if str(index) == wish:
+            return index
+    raise BadInput(f"{option} {wish!r} is not a channel; {_listing(names)}")
+
+
+def _best(names: Mapping[int, str], rank: Callable[[str], int], taken: int | None) -> list[int]:
+    ranks = {index: rank(_words_without_unit(name)) for index, name in names.items() if index != taken}
+    top = max(ranks.values(), default=0)
+    return [index for index in ranks if ranks[index] == top > 0]
+
+
+def _ecg_rank(words: str) -> int:
+    says_ecg = bool(_ECG.search(words))
+    is_lead = bool(_LEAD.fullmatch(words.removeprefix("lead ")) or _LEAD.fullmatch(words.replace(" ", "")))
+    if (says_ecg or is_lead) and _LEAD_II.search(words):
+        return 4
+    if _ECG.fullmatch(words):
+        return 3
+    return 2 if says_ecg else int(is_lead)
+
+
+def _scg_rank(words: str) -> int:
+    """An SCG outranks an accelerometer, and the axis into the chest outranks an unnamed one."""
+    sensor = 4 if _SCG.search(words) else 2 if _ACCELEROMETER.search(words) else 0
+    if not sensor:
+        return int(words in ("dorsoventral", "dorso ventral"))
+    if _INTO_CHEST.search(words):
+        return sensor + 1
+    return 0 if _ALONG_CHEST.search(words) else sensor
+
+
+def _words_without_unit(name: str) -> str:
+    return words_of(re.sub(_UNIT.pattern, "", unicodedata.normalize("NFKC", name), flags=re.IGNORECASE))
+
+
+def _listing(names: Mapping[int, str]) -> str:
+    entries = [f"{index}={name[:40] or '(unnamed)'}" for index, name in names.items()]
+    return "the channels are " + ", ".join(entries[:_LISTED]) + (", ..." if len(entries) > _LISTED else "")

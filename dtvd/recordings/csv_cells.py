@@ -1,0 +1,59 @@
+"""What one cell of a CSV file can hold: a number, a gap or a time of day."""
+
+import math
+import re
+from datetime import datetime
+
+__all__ = ["StampParser", "is_missing", "is_stamp", "is_value", "to_number"]
+
+_MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "none", "null"))
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_CLOCK = re.compile(r"\[?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\]?")
+_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
+_DAY_S = 86_400
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell) or _DATE_TIME.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether it looks like data, in any convention. Only parsing tells whether it is valid."""
+    return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell)
+
+
+def to_number(cell: str, decimal_comma: bool) -> float:
+    """NaN where the cell marks a missing sample. Raises `ValueError` for the other decimal mark."""
+    if is_missing(cell):
+        return math.nan
+    if "_" in cell or (decimal_comma and "." in cell):
+        raise ValueError(cell)
+    return float((cell.replace(",", ".") if decimal_comma else cell).replace("\u2212", "-"))
+
+
+class StampParser:
+    """ISO date-times or [h:]m:s readings, as seconds since the first. Raises `ValueError`."""
+
+    def __init__(self, first: str) -> None:
+        self._first_moment = None if _CLOCK.fullmatch(first) else datetime.fromisoformat(first)
+        self._first_s = 0.0 if self._first_moment else _clock_s(first)
+
+    def __call__(self, cell: str) -> float:
+        if self._first_moment is None:
+            return (_clock_s(cell.strip()) - self._first_s) % _DAY_S  # a time of day wraps at midnight
+        moment = datetime.fromisoformat(cell.strip())
+        if (moment.tzinfo is None) != (self._first_moment.tzinfo is None):
+            raise ValueError(cell)
+        return (moment - self._first_moment).total_seconds()
+
+
+def _clock_s(cell: str) -> float:
+    match = _CLOCK.fullmatch(cell)
+    if not match:
+        raise ValueError(cell)
+    hours, minutes, seconds = match.groups("0")
+    return 3600 * float(hours) + 60 * float(minutes) + float(seconds.replace(",", "."))

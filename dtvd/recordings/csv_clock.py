@@ -1,0 +1,150 @@
+"""From a column of rounded times to an even sampling grid.
+
+Rows are samples of a steady clock, and their times are that clock read with few digits. So the
+times give the rate and show where rows are missing, but their rounding never moves a sample.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtvd.recordings.errors import BadInput
+from dtvd.recordings.resampling import Samples, check_rate
+
+__all__ = ["FIT_ROWS", "Grid", "Placer", "fit_grid"]
+
+Integers = NDArray[np.int64]
+
+FIT_ROWS = 30_000  # with times in whole ms, enough to hold an odd rate to about 1 ms an hour
+_GAP_STEPS = 1.5  # halfway between the next row and one missing row
+_RARE = 0.01  # long steps that are commoner than this come from rounding, not from lost rows
+_JITTER_S = 0.002  # times may stray this far, or one period: well inside the guards around systole
+_LONGEST_GAP_S = 3600  # beyond it the clock was set, or two recordings were joined
+_RATE_AGREEMENT = 1e-3  # --rate is a nominal figure, and crystals are far better than this
+_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All but `rate_hz` are in the column's own unit."""
+
+    rate_hz: float
+    origin: float
+    period: float
+    longest_step: float  # a longer one is a gap
+    tolerance: float
+
+
+def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, stated_hz: float | None) -> Grid:
+    """Fit the first rows' times. Without a unit they are seconds, unless `stated_hz` shows otherwise."""
+    steps = np.diff(times)
+    _check_forward(steps, line_numbers[1:])
+    if not steps.any():
+        raise BadInput("the time column never advances, so it gives no rate")
+    elapsed = times - times[0]
+    resolution = _resolution(elapsed, float(np.abs(times).max()))
+    longest_step = _GAP_STEPS * float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    if np.mean((steps > longest_step) & (steps < longest_step + resolution)) > _RARE:
+        longest_step += resolution
+    gaps = np.concatenate(([False], steps > longest_step))
+    period = _fit_period(elapsed, gaps)
+
+    advice = ""
+    if unit_s is None:
+        unit_s = _unit_implied_by(stated_hz, period) if stated_hz else 1.0
+        advice = "; if it is not in seconds, name it like time_ms or give --rate"
+    fitted_hz = 1 / (period * unit_s)
+
+    def spread(rate_hz: float) -> float:
+        return _spread(elapsed, gaps, 1 / (rate_hz * unit_s))
+
+    # The roundest rate that explains the times as well as their digits allow is the true one.
+    candidates = [stated_hz] if stated_hz else []
+    candidates += [round(fitted_hz, digits) for digits in range(4)]
+    allowed = 1.01 * max(resolution, spread(fitted_hz))
+    rate_hz = next((hz for hz in candidates if hz and spread(hz) <= allowed), fitted_hz)
+    if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=_RATE_AGREEMENT):
+        raise BadInput(f"--rate {stated_hz:g} contradicts the time column, which gives {rate_hz:.6g} Hz")
+    check_rate(rate_hz, "the time column", advice)
+
+    period = 1 / (rate_hz * unit_s)
+    rounding = resolution if resolution > period else 0.0
+    return Grid(rate_hz, float(times[0]), period, longest_step, rounding + max(period, _JITTER_S / unit_s))
+
+
+class Placer:
+    """Gives each row its sample number, and refuses rows that leave the grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._last_time = grid.origin
+        self._last_slot = -1
+
+    def place(self, times: Samples, line_numbers: Integers) -> Integers:
+        grid = self._grid
+        steps = np.diff(times, prepend=self._last_time)
+        _check_forward(steps, line_numbers)
+        steps_s = steps / (grid.period * grid.rate_hz)
+        if (row := _first(steps_s > _LONGEST_GAP_S)) is not None:
+            raise BadInput(f"line {line_numbers[row]}: time jumps by {steps_s[row]:.6g} s; split the file")
+
+        exact = (times - grid.origin) / grid.period
+        slots = self._last_slot + 1 + np.arange(len(times))
+        missing = np.where(steps > grid.longest_step, np.rint(exact).astype(np.int64) - slots, 0)
+        slots += np.maximum.accumulate(np.maximum(missing, 0))
+
+        if grid.period * 0.99 > grid.longest_step / 2 and (row := _first((steps == 0) & (slots > 0))):
+            raise BadInput(f"line {line_numbers[row]} repeats the time of the row before it")
+        if (row := _first(np.abs(exact - slots) * grid.period > grid.tolerance)) is not None:
+            off_ms = 1000 * abs(exact[row] - slots[row]) / grid.rate_hz
+            raise BadInput(
+                f"line {line_numbers[row]}: the time is {off_ms:.1f} ms off a steady {grid.rate_hz:.6g} Hz; "
+                "if the sampling was steady, remove the time column and give --rate"
+            )
+        self._last_time, self._last_slot = times[-1], int(slots[-1])
+        return slots
+
+
+def _first(flags: NDArray[np.bool_]) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def _check_forward(steps: Samples, line_numbers: Integers) -> None:
+    if (row := _first(steps < 0)) is not None:
+        raise BadInput(f"line {line_numbers[row]}: time goes backwards")
+
+
+def _resolution(elapsed: Samples, largest: float) -> float:
+    """The last decimal place that the times use."""
+    float_error = max(4 * math.ulp(largest), 1e-10)
+    for place in (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+        if np.abs(elapsed - np.rint(elapsed / place) * place).max() <= float_error:
+            return place + float_error
+    return float_error
+
+
+def _fit_period(elapsed: Samples, gaps: NDArray[np.bool_]) -> float:
+    """The least-squares slope that the runs between gaps share."""
+    rows = _centred(np.arange(len(elapsed), dtype=np.float64), gaps)
+    return float(np.sum(rows * _centred(elapsed, gaps)) / np.sum(rows * rows))
+
+
+def _centred(values: Samples, gaps: NDArray[np.bool_]) -> Samples:
+    run = np.cumsum(gaps)
+    means: Samples = np.bincount(run, values) / np.bincount(run)
+    return values - means[run]
+
+
+def _spread(elapsed: Samples, gaps: NDArray[np.bool_], period: float) -> float:
+    """How widely the times scatter about a grid of this period, in the worst run between gaps."""
+    residual = elapsed - period * np.arange(len(elapsed))
+    starts = np.concatenate(([0], np.flatnonzero(gaps)))
+    return float(np.max(np.maximum.reduceat(residual, starts) - np.minimum.reduceat(residual, starts)))
+
+
+def _unit_implied_by(stated_hz: float, period: float) -> float:
+    if math.isclose(period, 1, rel_tol=1e-9):
+        return 1 / stated_hz  # the column counts samples
+    return min(_UNITS_S, key=lambda unit_s: abs(math.log(period * unit_s * stated_hz)))

@@ -1,0 +1,154 @@
+"""The numbers in chosen columns of a text table, a chunk at a time."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtvd.recordings.csv_cells import StampParser, is_missing, to_number
+from dtvd.recordings.csv_layout import Layout, is_comment, split_cells
+from dtvd.recordings.errors import BadInput
+from dtvd.recordings.resampling import Samples
+
+__all__ = ["RowParser", "Rows"]
+
+_CHUNK_CHARACTERS = 1 << 19
+_END_OF_FILE_MARK = "\x1a"  # DOS tools still append it
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: Samples  # rows x columns
+    line_numbers: NDArray[np.int64]
+    progress: float
+
+
+class RowParser:
+    """numpy parses a chunk of plain rows. Any other chunk goes line by line, which can name a fault."""
+
+    def __init__(
+        self, layout: Layout, columns: Sequence[int], time_column: int | None, stamps: StampParser | None
+    ) -> None:
+        self._layout = layout
+        self._columns = list(columns)
+        self._time_column = time_column
+        self._converters = {time_column: stamps} if stamps and time_column is not None else {}
+        self._open_blank_line: int | None = None
+
+    def read(self, path: Path) -> Iterator[Rows]:
+        size = path.stat().st_size
+        with path.open("rb") as raw, io.TextIOWrapper(raw, self._layout.encoding, errors="replace") as file:
+            for _ in range(self._layout.lines_before_data):
+                file.readline()
+            first_line = self._layout.lines_before_data + 1
+            while text := file.read(_CHUNK_CHARACTERS):
+                text = (text + file.readline(_CHUNK_CHARACTERS)).removesuffix("\n")
+                line_count = text.count("\n") + 1
+                values = self._parse_plain(text, line_count)
+                if values is None:
+                    values, line_numbers = self._parse_by_line(text, first_line)
+                else:
+                    line_numbers = np.arange(first_line, first_line + line_count)
+                if len(values):
+                    yield Rows(values, line_numbers, min(1.0, raw.tell() / max(1, size)))
+                first_line += line_count
+
+    def _parse_plain(self, text: str, line_count: int) -> Samples | None:
+        """None unless every line is a full row of numbers and empty cells."""
+        delimiter, width = self._layout.delimiter, len(self._layout.names)
+        if self._open_blank_line or any(mark in text for mark in "#%/"):
+            return None
+        if self._layout.decimal_comma:
+            if delimiter == "," or "." in text:
+                return None
+            text = text.replace(",", ".")
+        if delimiter and text.endswith(delimiter) and text.count(delimiter) == line_count * width:
+            text = text.replace(delimiter + "\n", "\n")[:-1]
+        # numpy ignores surplus cells, and with them the sign that a row's columns have shifted.
+        cell_count = text.count(delimiter) + line_count if delimiter else len(text.split())
+        if cell_count != line_count * width:
+            return None
+        values = self._load(text)
+        if values is None and delimiter and width > 1:
+            values = self._load(_with_empty_cells_as_nan(text, delimiter))
+        if values is None or len(values) != line_count:
+            return None
+        if (
+            self._time_column is not None
+            and np.isnan(values[:, self._columns.index(self._time_column)]).any()
+        ):
+            return None
+        return values
+
+    def _load(self, text: str) -> Samples | None:
+        # Asking for the last column too makes a short row fail, so it cannot hide a long one in the count.
+        last = len(self._layout.names) - 1
+        extra = [] if last in self._columns else [last]
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of a chunk without rows
+                values: Samples = np.loadtxt(
+                    text.split("\n"),
+                    delimiter=self._layout.delimiter,
+                    usecols=self._columns + extra,
+                    converters={**self._converters, **dict.fromkeys(extra, len)},
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+        except ValueError:
+            return None
+        return values[:, : len(self._columns)]
+
+    def _parse_by_line(self, text: str, first_line: int) -> tuple[Samples, NDArray[np.int64]]:
+        rows, line_numbers = [], []
+        width = len(self._layout.names)
+        for number, line in enumerate(text.rstrip(_END_OF_FILE_MARK).split("\n"), first_line):
+            if is_comment(line):
+                continue
+            cells = split_cells(line, self._layout.delimiter)
+            if not line.strip() and len(cells) < max(2, width):
+                if width == 1 and number > self._layout.lines_before_data + 1:
+                    self._open_blank_line = self._open_blank_line or number
+                continue
+            if self._time_column is not None and not any(cells):
+                continue  # without times, a row of empty cells stays, as a missing sample
+            if self._open_blank_line:
+                raise BadInput(
+                    f"line {self._open_blank_line} is blank, which in a single column may or may not be "
+                    "a missing sample; write NaN there or remove it"
+                )
+            if len(cells) < width or any(cells[width:]):
+                raise BadInput(f"line {number} has {len(cells)} cells where {width} are expected")
+            rows.append([self._parse_cell(cells[column], column, number) for column in self._columns])
+            line_numbers.append(number)
+        return np.array(rows, dtype=np.float64), np.array(line_numbers, dtype=np.int64)
+
+    def _parse_cell(self, cell: str, column: int, line_number: int) -> float:
+        is_time = column == self._time_column
+        try:
+            if stamps := self._converters.get(column):
+                return stamps(cell)
+            value = to_number(cell, self._layout.decimal_comma)
+            if not is_time or math.isfinite(value):
+                return value
+        except ValueError:
+            pass
+        if is_missing(cell):
+            raise BadInput(f"line {line_number} has no time")
+        name = self._layout.names[column] or column
+        expected = "a time in seconds, h:m:s or ISO 8601 like the rest" if is_time else "a number"
+        mark = " with a decimal comma like the rest" if self._layout.decimal_comma and "." in cell else ""
+        raise BadInput(f"line {line_number}: {cell[:40]!r} in column {name} is not {expected}{mark}")
+
+
+def _with_empty_cells_as_nan(text: str, delimiter: str) -> str:
+    text = f"\n{text}\n"
+    # The first pair comes twice because neighbouring empty cells share a delimiter.
+    for before, after in (*[(delimiter, delimiter)] * 2, (delimiter, "\n"), ("\n", delimiter)):
+        text = text.replace(before + after, f"{before}nan{after}")
+    return text[1:-1]
