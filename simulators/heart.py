@@ -38,8 +38,9 @@ class Breathing:
     def __call__(self, at_s: Samples) -> Samples:
         # Periods of 37 and 53 s share no factor, so the pattern does not visibly repeat.
         wander = np.sin(math.tau / 37 * at_s + self._phases[0])
-        depth = 1 + 0.2 * np.sin(math.tau / 53 * at_s + self._phases[1])
-        return depth * np.sin(math.tau * self._rate_hz * at_s + wander + self._phases[2])
+        depth: Samples = 1 + 0.2 * np.sin(math.tau / 53 * at_s + self._phases[1])
+        swing: Samples = np.sin(math.tau * self._rate_hz * at_s + wander + self._phases[2])
+        return depth * swing
 
 
 class Heart:
@@ -104,11 +105,11 @@ class Heart:
     def _next(self, last: TrueBeat, sinus_rr_s: float) -> tuple[BeatKind, float]:
         """The next beat's kind, and the interval to it."""
         scenario, rng = self._scenario, self._rng
+        chance = rng.random()  # drawn even if unused: an equipment fault leaves the rhythm the same
         if last.kind != "N" or not scenario.disturbed(last.r_s):
             return "N", sinus_rr_s
         if scenario.rhythm == "fibrillation":  # a quarter faster, and each interval a fresh draw
             return "N", 0.8 * sinus_rr_s * rng.lognormal(0, 0.22)
-        chance = rng.random()
         if scenario.rhythm == "bigeminy" or chance < scenario.ventricular_share:
             return "V", sinus_rr_s * (self._coupling_share + rng.uniform(-0.03, 0.03))
         if chance < scenario.ventricular_share + scenario.atrial_share:

@@ -63,8 +63,8 @@ class Accelerometer:
         self._gravity_m_s2 = _GRAVITY_M_S2 * math.cos(math.radians(rng.uniform(0, 55)))  # flat to propped up
         self._breath_m_s2 = rng.uniform(0.02, 0.1)  # the chest tilts
         # Real recordings have a 20-90 Hz envelope of about 0.01 between the complexes.
-        self._hiss_m_s2 = _Noise(rng, rms=rng.uniform(0.006, 0.014), band_hz=170)
-        self._tremor_m_s2 = _Noise(rng, rms=rng.uniform(0.004, 0.015), band_hz=15)
+        self._hiss_m_s2 = _Noise(rng, rms=rng.uniform(0.009, 0.02), band_hz=170)
+        self._tremor_m_s2 = _Noise(rng, rms=rng.uniform(0.006, 0.022), band_hz=15)
         self._knocks: list[Wave] = []
 
     def sense(self, heart_m_s2: Samples, breath: Samples, at_s: Samples) -> Samples:

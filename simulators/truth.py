@@ -65,4 +65,5 @@ def _overlap_s(spans_s: list[tuple[float, float]], opens_s: Samples, closes_s: S
     steps_s = np.diff(edges_s, prepend=edges_s[0])
     steps_s[::2] = 0  # the gaps
     so_far_s = np.cumsum(steps_s)
-    return np.interp(closes_s, edges_s, so_far_s) - np.interp(opens_s, edges_s, so_far_s)
+    inside_s: Samples = np.interp(closes_s, edges_s, so_far_s) - np.interp(opens_s, edges_s, so_far_s)
+    return inside_s

@@ -27,12 +27,13 @@ class _Burst:
     def level(self, at_s: Samples) -> Samples:
         driven_s = np.maximum(np.minimum(at_s, self.stop_s) - self.start_s, 0)
         braking = np.clip((self.stop_s - at_s) / RUN_DOWN_S + 1, 0, 1)
-        return -self.amplitude * np.expm1(-driven_s / _RISE_S) * braking**2
+        level: Samples = -self.amplitude * np.expm1(-driven_s / _RISE_S) * braking**2
+        return level
 
     def phase(self, at_s: Samples) -> Samples:
         elapsed_s = at_s - self.start_s
         swept_s = np.minimum(elapsed_s, self.sweep_s)
-        extra_cycles = self.sweep_hz * (elapsed_s - swept_s + swept_s**2 / (2 * self.sweep_s))
+        extra_cycles: Samples = self.sweep_hz * (elapsed_s - swept_s + swept_s**2 / (2 * self.sweep_s))
         return math.tau * (self.frequency_hz * elapsed_s + extra_cycles)
 
 

@@ -126,10 +126,10 @@ class ScgShape:
 
         self._atrial = slow(-uniform(0.06, 0.1), s1 * uniform(0.05, 0.3), 0.03, uniform(8, 14))
         self._after_mc = [
-            _ring(s1, s1_rise_s, uniform(0.022, 0.04), uniform(20, 36), mc_phase),  # MC, IM, AO, MA
+            _ring(s1, s1_rise_s, uniform(0.022, 0.04), uniform(18, 34), mc_phase),  # MC, IM, AO, MA
             _ring(s1 * uniform(0.1, 0.35), 0.6 * s1_rise_s, 0.02, uniform(45, 80), mc_phase),  # mitral valve
             slow(uniform(0.09, 0.13), s1 * uniform(0.25, 0.7), 0.035, uniform(11, 17)),  # rapid ejection
-            slow(uniform(0.17, 0.22), s1 * uniform(0.1, 0.35), 0.05, uniform(5, 9)),  # late ejection
+            slow(uniform(0.17, 0.22), s1 * uniform(0.1, 0.5), 0.05, uniform(5, 9)),  # late ejection
         ]
         self._after_ac = [
             _ring(s2, s2_rise_s, uniform(0.016, 0.028), uniform(30, 50), ac_phase),  # AC, V1, V2, MO
