@@ -1,0 +1,120 @@
+"""The second step of QRS detection: confirm a beat by its energy, about 130 ms after R.
+
+It follows Pan and Tompkins (1985) in outline. The departures: there is no search back, as a beat found
+late is of no use to a controller; levels are order statistics, so one artefact does not deafen it;
+and it learns only from a signal with distinct peaks, so it finds no beats in a flat line or in noise.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from statistics import median, median_high
+
+import numpy as np
+
+from dtvd.cardiac.ecg_filter import EcgFilter
+from dtvd.cardiac.physiology import t_wave_end_ms
+
+LEARN_MS = 2000  # holds a beat at any rate from 30 bpm up
+RELEARN_EVERY_MS = 500
+SILENCE_MS = 2500  # without a beat for this long, the level may be wrong
+DISTINCT = 4.0  # peak over lower-quartile amplitude; band-limited noise stays near 3
+FAINTEST = 0.25  # of the level so far: anything weaker may be P waves without a QRS ...
+FAINT_WAIT_MS = 10_000  # ... so it is not learnt until the asystole alarm has had its turn
+THRESHOLD = 0.3  # of the usual QRS amplitude
+SETTLE_MS = 60  # a hump is complete when it has not grown for this long
+WEAK = 0.6  # of the usual amplitude: such a hump may be a large P wave ...
+WEAK_SETTLE_MS = 260  # ... so it waits out a long PR interval for a stronger one
+LONGEST_HUMP_MS = 450  # a hump that is still growing by then is judged as it is
+REFRACTORY_MS = 200  # the ventricle cannot fire again sooner
+T_WAVE_SLOPE = 0.6  # where a T wave is due, a QRS must be this steep against the last one
+QRS_SPAN_MS = 130  # the whole of a QRS lies within this time before its hump's top
+MEMORY_BEATS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Hump:
+    top_sample: int
+    slope: float
+    relearnt: bool  # the first beat at a newly learnt level
+
+
+class QrsConfirmer:
+    """Call `next_due` to find when it wants to look, and `look` at that sample."""
+
+    def __init__(self, ecg: EcgFilter) -> None:
+        self._ecg = ecg
+        self._amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._threshold = math.inf
+        self._trusted_amplitude = 0.0
+        self._relearnt = False
+        self._last_top = self._armed_from = ecg.raw.end
+        self._t_end_sample = 0
+        self._learn_at = ecg.raw.end + LEARN_MS
+        self._hump_start: int | None = None
+        self._look_at = 0
+
+    def next_due(self, start: int, stop: int) -> int:
+        """The next sample that needs a `look`. It searches `start` to `stop - 1`; the answer may be later."""
+        if self._hump_start is None:
+            low, high = max(start, self._armed_from), min(stop, self._learn_at + 1)
+            self._hump_start = self._ecg.energy.first_above(self._threshold, low, high)
+            if self._hump_start is None:
+                return max(self._learn_at, start)
+            self._look_at = self._hump_start + 2 * SETTLE_MS
+        return self._look_at
+
+    def look(self, now: int, rr_ms: float) -> Hump | None:
+        if self._hump_start is None:
+            self._learn(now)
+            return None
+        energy = self._ecg.energy.window(self._hump_start, now + 1)
+        top = self._hump_start + int(energy.argmax())
+        amplitude = math.sqrt(energy[top - self._hump_start])
+        slope = float(self._ecg.steepness.window(top - QRS_SPAN_MS, top + 1).max())
+        is_tail = top == self._hump_start  # only the falling side of an earlier hump
+        is_qrs = not is_tail and not self._is_t_wave(top, slope)
+        complete_at = top + (WEAK_SETTLE_MS if is_qrs and amplitude < WEAK * self._usual_amplitude() else SETTLE_MS)
+        if now < complete_at and now < self._hump_start + LONGEST_HUMP_MS:
+            self._look_at = min(complete_at, now + SETTLE_MS)
+            return None
+        self._hump_start, self._armed_from = None, now + 1
+        if not is_qrs:
+            return None
+
+        self._amplitudes.append(amplitude)
+        self._slopes.append(slope)
+        self._threshold = (THRESHOLD * self._usual_amplitude()) ** 2
+        self._last_top, self._learn_at = top, top + SILENCE_MS
+        self._armed_from = max(now + 1, top + REFRACTORY_MS - SETTLE_MS)
+        self._t_end_sample = top + t_wave_end_ms(rr_ms)
+        relearnt, self._relearnt = self._relearnt, False
+        return Hump(top, slope, relearnt)
+
+    def trust(self) -> None:
+        """Note that the present level comes from normal beats in a clean signal."""
+        self._trusted_amplitude = self._usual_amplitude()
+
+    def _usual_amplitude(self) -> float:
+        # The high median: were every second hump a false one, the level would still be a QRS's.
+        return median_high(self._amplitudes)
+
+    def _is_t_wave(self, top: int, slope: float) -> bool:
+        if top - self._last_top < REFRACTORY_MS:
+            return True
+        return top < self._t_end_sample and slope < T_WAVE_SLOPE * max(self._slopes[-1], median(self._slopes))
+
+    def _learn(self, now: int) -> None:
+        self._learn_at = now + RELEARN_EVERY_MS
+        energy = self._ecg.energy.window(now - LEARN_MS + 1, now + 1)
+        peak, floor = math.sqrt(energy.max()), math.sqrt(max(np.sort(energy)[LEARN_MS // 4], 0.0))
+        faint = peak < FAINTEST * self._trusted_amplitude and now - self._last_top < FAINT_WAIT_MS
+        if faint or peak <= DISTINCT * floor or not np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0:
+            return
+        self._amplitudes.clear()
+        self._amplitudes.append(peak)
+        self._threshold = (0.5 * peak) ** 2  # cautious, so that the first hump is no T wave
+        self._slopes.clear()
+        self._t_end_sample, self._armed_from = 0, now + 1
+        self._learn_at, self._relearnt = now + LEARN_MS, True

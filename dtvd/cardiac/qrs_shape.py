@@ -1,0 +1,108 @@
+"""Places R on a confirmed QRS, and tells the patient's usual complex from an ectopic one.
+
+R is the first dominant peak of either polarity. Usual beats are aligned to a running template, so that
+R does not hop between two peaks of similar size.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from dtvd.cardiac.ecg_filter import EcgFilter
+from dtvd.cardiac.samples import Samples
+
+SEARCH_MS = 140  # R lies within this time before the top of the energy hump
+HALF_WIDTH_MS = 60  # of the template: covers a QRS up to bundle-branch width
+DOMINANT = 0.6  # of the most prominent peak
+FADED = 0.35  # well under DOMINANT, so that a borderline peak is not dropped and taken up by turns
+SAME_PEAK_MS = 20
+SAME_SHAPE = 0.92  # correlation; breathing and moderate noise leave usual beats above 0.95
+SAME_SIZE = 1.6  # breathing changes the amplitude by far less than this factor
+ADAPTATION = 1 / 8  # the template follows posture and ischaemia over about eight beats
+NEW_SHAPE_BEATS = 8  # this many misfits in a row are the new usual shape
+
+
+@dataclass(frozen=True, slots=True)
+class Placed:
+    r_sample: int
+    usual_shape: bool
+    new_template: bool  # R may now mark another point of the QRS than before
+
+
+class _Peak(NamedTuple):
+    at: int
+    polarity: float
+    share: float  # its prominence, against the most prominent peak's
+
+
+class QrsShape:
+    def __init__(self, ecg: EcgFilter) -> None:
+        self._ecg = ecg
+        self._template = np.zeros(2 * HALF_WIDTH_MS + 1)
+        self._polarity = 1.0
+        self._support = 0  # how many misfits in a row the template outlasts
+        self._misfits = 0
+
+    def place(self, top_sample: int, now: int) -> Placed:
+        start = top_sample - SEARCH_MS - HALF_WIDTH_MS
+        wave = self._ecg.smoothed(start, min(top_sample + HALF_WIDTH_MS, now + 1 - self._ecg.delay_ms))
+        peaks = _peaks(wave)
+        centre = self._align(wave) if self._support else None
+        if centre is not None and (crest := self._crest(peaks, centre)):
+            # One sample at a time towards the peak itself: R neither jitters with noise nor drifts off.
+            centre += (crest.at > centre) - (crest.at < centre)
+            self._template += ADAPTATION * (_cut(wave, centre) - self._template)
+            self._misfits, self._support = 0, min(self._support + 1, NEW_SHAPE_BEATS)
+            return Placed(start + centre, usual_shape=True, new_template=False)
+
+        first = min(peak for peak in peaks if peak.share >= DOMINANT)
+        self._misfits += 1
+        adopt = self._misfits >= self._support
+        if adopt:
+            self._template, self._polarity = _cut(wave, first.at), first.polarity
+            self._misfits, self._support = 0, 1
+        return Placed(start + first.at, usual_shape=False, new_template=adopt)
+
+    def forget(self) -> None:
+        self._support = 0
+
+    def _align(self, wave: Samples) -> int | None:
+        """Where the template puts R in `wave`, if the beat has the usual shape and size."""
+        centre = int(np.correlate(wave, self._template).argmax()) + HALF_WIDTH_MS
+        beat = _cut(wave, centre)
+        own, usual = math.sqrt(beat @ beat), math.sqrt(self._template @ self._template)
+        alike = beat @ self._template > SAME_SHAPE * own * usual and 1 / SAME_SIZE < own / usual < SAME_SIZE
+        return centre if alike else None
+
+    def _crest(self, peaks: list[_Peak], centre: int) -> _Peak | None:
+        """The peak that R marks, unless the complex has changed, bit by bit, until it is a minor one."""
+        near = [p for p in peaks if p.polarity == self._polarity and abs(p.at - centre) <= SAME_PEAK_MS]
+        return max(near, key=lambda peak: peak.share, default=None)
+
+
+_RAMP = np.arange(-HALF_WIDTH_MS, HALF_WIDTH_MS + 1.0)
+_RAMP /= np.linalg.norm(_RAMP)
+
+
+def _cut(wave: Samples, centre: int) -> Samples:
+    """The complex around `centre`, without the level and tilt that baseline wander gives it."""
+    piece = wave[centre - HALF_WIDTH_MS : centre + HALF_WIDTH_MS + 1]
+    return np.asarray(piece - piece.sum() / len(piece) - (piece @ _RAMP) * _RAMP)
+
+
+def _peaks(wave: Samples) -> list[_Peak]:
+    """The peaks of either sign that have not faded. Prominence, unlike height, needs no baseline."""
+    last = len(wave) - HALF_WIDTH_MS - 1
+    found = []
+    for polarity in (1.0, -1.0):
+        places, measures = signal.find_peaks(polarity * wave, prominence=0)
+        for at, prominence in zip(places.tolist(), measures["prominences"].tolist(), strict=True):
+            if HALF_WIDTH_MS <= at <= last:
+                found.append((at, polarity, prominence))
+    if not found:  # a step, not a complex
+        return [_Peak(last, 1.0, 1.0)]
+    largest = max(prominence for _, _, prominence in found)
+    return [_Peak(at, polarity, size / largest) for at, polarity, size in found if size >= FADED * largest]

@@ -1,0 +1,71 @@
+"""Whether the ECG can be trusted to show the next QRS."""
+
+from enum import StrEnum
+
+import numpy as np
+
+from dtvd.cardiac.ecg_filter import EcgFilter
+from dtvd.cardiac.samples import Samples
+
+FROZEN_MS = 100  # a live converter's last bit never rests this long ...
+FROZEN_COARSE_MS = 2000  # ... but a coarse or noise-free signal may rest through a whole diastole
+CLIPPED_MS = 16  # no QRS holds one exact value at its peak for this long
+QRS_HALF_WIDTH_MS = 50
+NOISY = 0.13  # median slope over QRS slope: noise peaks then reach the trigger's highest threshold
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    MISSING = "missing"  # NaN, infinite or absurd
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    NOISY = "noisy"
+
+
+class Dropouts:
+    """Finds, to the sample, where the signal goes missing or freezes, and where it comes back."""
+
+    def __init__(self, ecg: EcgFilter) -> None:
+        self._raw = ecg.raw
+        self._frozen_after_ms = FROZEN_COARSE_MS
+        self._changed_at = ecg.raw.end  # the last sample that differed from the one before it
+        self.state = Quality.GOOD
+
+    def scan(self, start: int, stop: int) -> list[tuple[int, Quality]]:
+        """The changes of state from `start` to `stop - 1`."""
+        joined = self._raw.window(start - 1, stop)
+        values = joined[1:]
+        changed, missing = values != joined[:-1], np.isnan(values)
+        if self.state is Quality.GOOD and changed.all() and not missing.any():
+            self._changed_at = stop - 1
+            return []
+
+        samples = np.arange(start, stop)
+        changed_at = np.maximum.accumulate(np.where(changed, samples, self._changed_at))
+        self._changed_at = int(changed_at[-1])
+        states = (Quality.GOOD, Quality.FLAT, Quality.MISSING)
+        codes = (samples - changed_at >= self._frozen_after_ms) + 2 * missing
+        codes = np.concatenate(([states.index(self.state)], codes))
+        self.state = states[codes[-1]]
+        return [(start + int(at), states[codes[at + 1]]) for at in np.flatnonzero(codes[1:] != codes[:-1])]
+
+    def learn(self, cycle: Samples) -> None:
+        """Judge from one cycle how long this signal may rest without being frozen."""
+        lively = np.count_nonzero(cycle[1:] != cycle[:-1]) > 0.75 * len(cycle)
+        self._frozen_after_ms = FROZEN_MS if lively else FROZEN_COARSE_MS
+
+
+def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float) -> Quality:
+    """The quality of a beat and of the cycle that led up to it."""
+    qrs = ecg.raw.window(r_sample - QRS_HALF_WIDTH_MS, r_sample + QRS_HALF_WIDTH_MS)
+    if np.isnan(qrs).any():
+        return Quality.MISSING
+    top, bottom = qrs.max(), qrs.min()
+    for extreme in (top, bottom):
+        # The baseline of a noise-free signal is an extreme too, but it lies at the window's edge.
+        if np.count_nonzero(qrs == extreme) >= CLIPPED_MS and abs(extreme - qrs[0]) > 0.3 * (top - bottom):
+            if extreme != qrs[-1]:
+                return Quality.CLIPPED
+    steepness = ecg.steepness.window(cycle_start, r_sample)
+    middle = len(steepness) // 2
+    return Quality.NOISY if np.partition(steepness, middle)[middle] > NOISY * qrs_slope else Quality.GOOD
