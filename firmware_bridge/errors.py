@@ -1,0 +1,7 @@
+"""The one exception that the bridge raises for trouble with the line or the device."""
+
+__all__ = ["LinkError"]
+
+
+class LinkError(Exception):
+    """The link could not be opened, or was lost. The message tells the operator what to do."""

@@ -1,0 +1,179 @@
+/* An ATmega328P under simavr, as a library for board.py. Time passes only in chip_run_until. */
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <avr_uart.h>
+#include <sim_avr.h>
+#include <sim_elf.h>
+
+enum { DDRB = 0x24, PORTB = 0x25, PIND = 0x29, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54 };
+enum { PORF = 1 << 0, EXTRF = 1 << 1 };
+/* Port D's pins and port B's happen not to collide, so one byte holds all four outputs. */
+enum { OUTPUTS_B = 1 << 1 | 1 << 2, OUTPUTS_D = 1 << 4 | 1 << 7, EMERGENCY = 1 << 2 };
+
+struct queue {
+    uint8_t *bytes;
+    size_t start, end, capacity;
+};
+
+struct chip {
+    avr_t *avr;
+    avr_irq_t *uart_input;
+    bool uart_full, loop_open;
+    uint8_t pins, watched;
+    struct queue to_chip, from_chip, changes;
+};
+
+static void push(struct queue *queue, const void *data, size_t size)
+{
+    if (queue->start == queue->end)
+        queue->start = queue->end = 0;
+    if (queue->end + size > queue->capacity) {
+        queue->capacity = 2 * (queue->end + size);
+        if (!(queue->bytes = realloc(queue->bytes, queue->capacity)))
+            abort();
+    }
+    memcpy(queue->bytes + queue->end, data, size);
+    queue->end += size;
+}
+
+static size_t pop(struct queue *queue, void *data, size_t size)
+{
+    if (size > queue->end - queue->start)
+        size = queue->end - queue->start;
+    if (size)
+        memcpy(data, queue->bytes + queue->start, size);
+    queue->start += size;
+    return size;
+}
+
+/* Reads the registers rather than simavr's pin signals, which do not fall on a reset. */
+static void probe(struct chip *chip)
+{
+    uint8_t *io = chip->avr->data;
+    uint8_t pins = (io[PORTB] & io[DDRB] & OUTPUTS_B) | (io[PORTD] & io[DDRD] & OUTPUTS_D);
+    if ((pins ^ chip->pins) & chip->watched) {
+        uint64_t change = chip->avr->cycle << 8 | pins;
+        push(&chip->changes, &change, sizeof change);
+    }
+    chip->pins = pins;
+    /* An open loop reads high only if the firmware has turned the pull-up on. */
+    io[PIND] = (io[PIND] & ~EMERGENCY) | (chip->loop_open ? io[PORTD] & EMERGENCY : 0);
+}
+
+/* Replaces simavr's real sleep. It runs before the cycle count jumps, so PWM edges keep their time. */
+static void on_sleep(avr_t *avr, avr_cycle_count_t cycles)
+{
+    probe(avr->custom.data);
+}
+
+static void on_byte(avr_irq_t *irq, uint32_t value, void *chip)
+{
+    uint8_t byte = value;
+    push(&((struct chip *)chip)->from_chip, &byte, 1);
+}
+
+static void on_xon(avr_irq_t *irq, uint32_t value, void *chip)
+{
+    ((struct chip *)chip)->uart_full = false;
+}
+
+static void on_xoff(avr_irq_t *irq, uint32_t value, void *chip)
+{
+    ((struct chip *)chip)->uart_full = value;
+}
+
+/* Keeps a sleeping chip from jumping far past the end of a run. */
+static avr_cycle_count_t on_deadline(avr_t *avr, avr_cycle_count_t when, void *chip)
+{
+    return avr->cycle + 8;
+}
+
+static void log_nothing(avr_t *avr, const int level, const char *format, va_list arguments)
+{
+}
+
+struct chip *chip_new(const char *elf_path, uint32_t cpu_hz)
+{
+    avr_global_logger_set(log_nothing);
+    elf_firmware_t firmware = {0};
+    if (elf_read_firmware(elf_path, &firmware) != 0)
+        return NULL;
+    struct chip *chip = calloc(1, sizeof *chip);
+    avr_t *avr = chip->avr = avr_make_mcu_by_name("atmega328p");
+    avr_init(avr);
+    firmware.frequency = cpu_hz;
+    avr_load_firmware(avr, &firmware);
+    avr->custom.data = chip;
+    avr->sleep = on_sleep;
+    avr->data[MCUSR] = PORF;
+
+    uint32_t no_console_and_no_sleep = 0;
+    avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_console_and_no_sleep);
+    avr_irq_t *uart = avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), 0);
+    chip->uart_input = uart + UART_IRQ_INPUT;
+    avr_irq_register_notify(uart + UART_IRQ_OUTPUT, on_byte, chip);
+    avr_irq_register_notify(uart + UART_IRQ_OUT_XON, on_xon, chip);
+    avr_irq_register_notify(uart + UART_IRQ_OUT_XOFF, on_xoff, chip);
+    return chip;
+}
+
+/* Returns false if the firmware has crashed. */
+bool chip_run_until(struct chip *chip, uint64_t cycle)
+{
+    avr_t *avr = chip->avr;
+    if (cycle > avr->cycle)
+        avr_cycle_timer_register(avr, cycle - avr->cycle, on_deadline, chip);
+    while (avr->cycle < cycle) {
+        uint8_t byte;
+        while (!chip->uart_full && pop(&chip->to_chip, &byte, 1))
+            avr_raise_irq(chip->uart_input, byte); /* simavr queues it, and delivers at the baud rate. */
+        int state = avr_run(avr);
+        if (state == cpu_Done || state == cpu_Crashed)
+            return false;
+        probe(chip);
+    }
+    avr_cycle_timer_cancel(avr, on_deadline, chip);
+    return true;
+}
+
+void chip_reset(struct chip *chip)
+{
+    avr_reset(chip->avr);
+    chip->avr->data[MCUSR] = EXTRF;
+    chip->uart_full = false;
+    probe(chip);
+}
+
+void chip_receive(struct chip *chip, const uint8_t *data, size_t size)
+{
+    if (size)
+        push(&chip->to_chip, data, size);
+}
+
+size_t chip_take_bytes(struct chip *chip, void *data, size_t size)
+{
+    return pop(&chip->from_chip, data, size);
+}
+
+/* Each change is a uint64_t: the cycle shifted left by 8, and the pins. */
+size_t chip_take_changes(struct chip *chip, void *data, size_t size)
+{
+    return pop(&chip->changes, data, size);
+}
+
+void chip_watch(struct chip *chip, uint8_t pins)
+{
+    chip->watched = pins;
+}
+
+void chip_open_loop(struct chip *chip, bool open)
+{
+    chip->loop_open = open;
+}
+
+void chip_poke(struct chip *chip, uint16_t address, uint8_t value)
+{
+    chip->avr->data[address] = value;
+}
