@@ -83,7 +83,7 @@ def sniff_layout(path: Path) -> Layout:
         if 2 * sum(is_value(cells[column]) or is_missing(cells[column]) for cells in body) >= len(body)
     ]
     first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width, numeric)), None)
-    if first is None:
+    if first is None or 2 * len(body) < len(rows[first:][-_BODY_ROWS:]):  # prose has the odd number too
         raise BadInput("holds no rows of numbers")
 
     filled = max(column + 1 for cells in body for column, cell in enumerate(cells) if cell)

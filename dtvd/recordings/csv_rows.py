@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -89,13 +89,15 @@ class RowParser:
         # Asking for the last column too makes a short row fail, so it cannot hide a long one in the count.
         last = len(self._layout.names) - 1
         extra = [] if last in self._columns else [last]
+        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(extra, len)
+        converters.update(self._converters.items())
         try:
             with warnings.catch_warnings(action="ignore"):  # of a chunk without rows
                 values: Samples = np.loadtxt(
                     text.split("\n"),
                     delimiter=self._layout.delimiter,
                     usecols=self._columns + extra,
-                    converters={**self._converters, **dict.fromkeys(extra, len)},
+                    converters=converters,
                     comments=None,
                     quotechar='"',
                     ndmin=2,
