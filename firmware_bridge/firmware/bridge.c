@@ -10,7 +10,9 @@
 #define EMERGENCY _BV(PD2) /* D2 */
 
 #define PWM_CYCLES 800 /* 20 kHz: above hearing, and within reach of a slow power bridge. */
+/* Fast PWM up to ICR1, with neither pin connected and the timer stopped. */
 #define PWM_OFF _BV(WGM11)
+#define PWM_STOPPED (_BV(WGM13) | _BV(WGM12))
 #define STEP_PER_DECIHZ ((int32_t)(4294967296.0 / 10 / TICK_HZ + 0.5))
 
 /* 255 sin(pi (i + 0.5) / 64) */
@@ -31,22 +33,25 @@ void bridge_init(void)
     PORTD = (PORTD & ~(DRIVE | BRAKE)) | EMERGENCY; /* The pull-up makes a broken wire read as pressed. */
     DDRB |= IN1 | IN2;
     DDRD |= DRIVE | BRAKE;
-    ICR1 = PWM_CYCLES - 1;
     TCCR1A = PWM_OFF;
+    TCCR1B = PWM_STOPPED;
+    ICR1 = PWM_CYCLES - 1; /* Writable only once the mode is set. */
+    TCNT1 = 0;             /* A bootloader may have left it beyond the top. */
 }
 
 void bridge_prepare(const struct burst *burst)
 {
     phase = 0;
     phase_step = burst->start_decihz * STEP_PER_DECIHZ;
-    sweep_step = (burst->end_decihz * STEP_PER_DECIHZ - phase_step) / ahead(burst->stop_ticks, burst->start_ticks);
+    int32_t duration_ticks = ahead(burst->stop_ticks, burst->start_ticks);
+    sweep_step = (burst->end_decihz * STEP_PER_DECIHZ - phase_step) / duration_ticks;
     amplitude_percent = burst->amplitude_percent;
 }
 
 void bridge_drive(void)
 {
     PORTD = (PORTD & ~BRAKE) | DRIVE;
-    TCCR1B = _BV(WGM13) | _BV(WGM12) | _BV(CS10); /* Fast PWM up to ICR1, at F_CPU. */
+    TCCR1B = PWM_STOPPED | _BV(CS10);
     bridge_play(0);
 }
 
@@ -76,7 +81,7 @@ void bridge_brake(void)
     TCCR1A = PWM_OFF;
     PORTB &= ~(IN1 | IN2);
     PORTD = (PORTD & ~DRIVE) | BRAKE; /* Both legs low on an enabled bridge short the coil. */
-    TCCR1B = 0;
+    TCCR1B = PWM_STOPPED;
 }
 
 void bridge_release(void)

@@ -3,14 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include <avr_timer.h>
 #include <avr_uart.h>
 #include <sim_avr.h>
 #include <sim_elf.h>
 
-enum { DDRB = 0x24, PORTB = 0x25, PIND = 0x29, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54 };
-enum { PORF = 1 << 0, EXTRF = 1 << 1 };
+enum { DDRB = 0x24, PORTB = 0x25, PIND = 0x29, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54, TCCR1A = 0x80 };
+enum { PORF = 1 << 0, EXTRF = 1 << 1, COM1B1 = 1 << 5, COM1A1 = 1 << 7 };
 /* Port D's pins and port B's happen not to collide, so one byte holds all four outputs. */
-enum { OUTPUTS_B = 1 << 1 | 1 << 2, OUTPUTS_D = 1 << 4 | 1 << 7, EMERGENCY = 1 << 2 };
+enum { IN1 = 1 << 1, IN2 = 1 << 2, OUTPUTS_D = 1 << 4 | 1 << 7, EMERGENCY = 1 << 2 };
 
 struct queue {
     uint8_t *bytes;
@@ -19,6 +20,7 @@ struct queue {
 
 struct chip {
     avr_t *avr;
+    avr_timer_t *pwm;
     avr_irq_t *uart_input;
     bool uart_full, loop_open;
     uint8_t pins, watched;
@@ -52,7 +54,10 @@ static size_t pop(struct queue *queue, void *data, size_t size)
 static void probe(struct chip *chip)
 {
     uint8_t *io = chip->avr->data;
-    uint8_t pins = (io[PORTB] & io[DDRB] & OUTPUTS_B) | (io[PORTD] & io[DDRD] & OUTPUTS_D);
+    const avr_irq_t *compare = chip->pwm->io.irq + TIMER_IRQ_OUT_COMP;
+    uint8_t in1 = io[TCCR1A] & COM1A1 ? (compare[0].value & 1) * IN1 : io[PORTB] & IN1;
+    uint8_t in2 = io[TCCR1A] & COM1B1 ? (compare[1].value & 1) * IN2 : io[PORTB] & IN2;
+    uint8_t pins = ((in1 | in2) & io[DDRB]) | (io[PORTD] & io[DDRD] & OUTPUTS_D);
     if ((pins ^ chip->pins) & chip->watched) {
         uint64_t change = chip->avr->cycle << 8 | pins;
         push(&chip->changes, &change, sizeof change);
@@ -66,6 +71,14 @@ static void probe(struct chip *chip)
 static void on_sleep(avr_t *avr, avr_cycle_count_t cycles)
 {
     probe(avr->custom.data);
+}
+
+/* simavr 1.6 announces a new duty in this PWM mode but keeps playing the old one. */
+static void on_duty(avr_irq_t *irq, uint32_t duty, void *context)
+{
+    struct chip *chip = context;
+    if (chip->watched & (IN1 | IN2)) /* Unwatched pulses are not worth their CPU time. */
+        chip->pwm->comp[irq->irq - TIMER_IRQ_OUT_PWM0].comp_cycles = duty + 1;
 }
 
 static void on_byte(avr_irq_t *irq, uint32_t value, void *chip)
@@ -108,6 +121,12 @@ struct chip *chip_new(const char *elf_path, uint32_t cpu_hz)
     avr->custom.data = chip;
     avr->sleep = on_sleep;
     avr->data[MCUSR] = PORF;
+
+    for (avr_io_t *io = avr->io_port; io; io = io->next)
+        if (io->irq_ioctl_get == AVR_IOCTL_TIMER_GETIRQ('1'))
+            chip->pwm = (avr_timer_t *)io;
+    avr_irq_register_notify(chip->pwm->io.irq + TIMER_IRQ_OUT_PWM0, on_duty, chip);
+    avr_irq_register_notify(chip->pwm->io.irq + TIMER_IRQ_OUT_PWM1, on_duty, chip);
 
     uint32_t no_console_and_no_sleep = 0;
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_console_and_no_sleep);
