@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= ../shared/data
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
@@ -29,3 +30,5 @@ lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+model: $(READY)  ## Rebuild the shipped model from the recordings in DATA
+	$(BIN)/dtvd train --data $(DATA)/patients --data $(DATA)/exercise --out dtvd/model/qda.json

@@ -39,7 +39,9 @@ class OnsetTrigger:
             (self._t_threshold, start, min(stop, self._t_end_sample)),
             (self._threshold, max(start, self._t_end_sample), stop),
         ):
-            while (at := self._steepness.first_above(threshold, max(low, self._armed_from), high)) is not None:
+            while (
+                at := self._steepness.first_above(threshold, max(low, self._armed_from), high)
+            ) is not None:
                 fired.append(at)
                 self._armed_from = at + HOLD_OFF_MS
         self._firings.extend(fired)

@@ -75,7 +75,9 @@ class QrsConfirmer:
         slope = float(self._ecg.steepness.window(top - QRS_SPAN_MS, top + 1).max())
         is_tail = top == self._hump_start  # only the falling side of an earlier hump
         is_qrs = not is_tail and not self._is_t_wave(top, slope)
-        complete_at = top + (WEAK_SETTLE_MS if is_qrs and amplitude < WEAK * self._usual_amplitude() else SETTLE_MS)
+        complete_at = top + (
+            WEAK_SETTLE_MS if is_qrs and amplitude < WEAK * self._usual_amplitude() else SETTLE_MS
+        )
         if now < complete_at and now < self._hump_start + LONGEST_HUMP_MS:
             self._look_at = min(complete_at, now + SETTLE_MS)
             return None
@@ -110,7 +112,11 @@ class QrsConfirmer:
         energy = self._ecg.energy.window(now - LEARN_MS + 1, now + 1)
         peak, floor = math.sqrt(energy.max()), math.sqrt(max(np.sort(energy)[LEARN_MS // 4], 0.0))
         faint = peak < FAINTEST * self._trusted_amplitude and now - self._last_top < FAINT_WAIT_MS
-        if faint or peak <= DISTINCT * floor or not np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0:
+        if (
+            faint
+            or peak <= DISTINCT * floor
+            or not np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0
+        ):
             return
         self._amplitudes.clear()
         self._amplitudes.append(peak)

@@ -1,1 +1,23 @@
-"""The commands: the only place that wires parts together."""
+"""The commands: the only place that wires parts together.
+
+Each command imports what it needs when it runs, so that `--help` and `ctl` answer at once.
+"""
+
+import os
+import sys
+
+from dtvd.errors import InputError
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    # The matrices are tiny: a pool of BLAS threads would only cost memory and wake-ups.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from dtvd.cli.app import app
+
+    try:
+        app(prog_name="dtvd")
+    except InputError as error:
+        print("dtvd:", "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        sys.exit(2)

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from dtvd.errors import InputError
+
 __all__ = ["BadInput", "RecordingError", "blamed_on"]
 
 
-class RecordingError(Exception):
+class RecordingError(InputError):
     """A recording cannot be read or written. The text is one line: the file, then the cause."""
 
 

@@ -1,0 +1,3 @@
+from dtvd.cli import main
+
+main()

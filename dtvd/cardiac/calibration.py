@@ -1,0 +1,115 @@
+"""Turns a run of quiet cycles into R-MC and R-AC, or refuses and says what to do about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from statistics import median
+
+import numpy as np
+
+from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, candidates, window_ms
+from dtvd.cardiac.ensemble import Cycle, Ensemble
+from dtvd.cardiac.listening import AcListener
+from dtvd.cardiac.physiology import usual_r_ac_ms
+from dtvd.cardiac.qda import Model
+from dtvd.cardiac.t_wave import find_t_wave
+
+SYSTOLIC_COMPLEX_MS = (0, 200)
+LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.5 to 1, noise at about 0
+LEAST_CONTRAST = 1.9  # the median of 15 envelopes of noise alone rarely swings this much
+SOUND_PEAK_MS = 25  # how long after AC its sound peaks
+LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
+OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
+LEAST_INLIERS = 2 / 3
+T_PEAK_TOLERANCE_MS = 20  # a broad T wave's peak is no surer than this
+T_WAVE_DOUBT_MS = 20.0  # the end of T falls either side of AC
+REGRESSION_DOUBT_MS = 40.0  # the regression knows nothing of this patient
+
+
+class Timing(StrEnum):
+    """Where R-AC comes from."""
+
+    SCG = "scg"
+    T_WAVE = "t-wave"
+    REGRESSION = "regression"
+
+
+class Refusal(StrEnum):
+    NO_HEART_SIGNAL = "the SCG does not repeat from beat to beat: fix the accelerometer firmly to the sternum"
+    NO_AC = "the SCG shows no aortic closure: move the accelerometer to the lower sternum"
+    SCATTERED = "aortic closure varies too much between beats: keep the patient still and quiet"
+    AMBIGUOUS = "the SCG shows more than one possible aortic closure: move the accelerometer a little"
+    BEFORE_T_PEAK = (
+        "the aortic closure found precedes the T wave's peak: move the accelerometer, or check the lead"
+    )
+    NO_MC = "the SCG shows no steady mitral closure: move the accelerometer to the lower sternum"
+    NO_T_WAVE = "the T wave is too flat to time: choose another ECG lead"
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    mean_ms: float
+    spread_ms: float  # the standard deviation of the inliers
+    inliers: float  # their share of the cycles
+
+
+@dataclass(frozen=True, slots=True)
+class Calibration:
+    heart_rate_bpm: float
+    refusal: Refusal | None = None
+    mc: Estimate | None = None
+    ac: Estimate | None = None
+    ac_doubt_ms: float = 0.0  # how much later than its mean AC may really be
+    mc_ms: Sequence[int | None] = ()  # each cycle's own
+    ac_ms: Sequence[int | None] = ()
+    listener: AcListener | None = None  # re-measures AC between bursts
+
+
+def calibrate(cycles: Sequence[Cycle], timing: Timing, model: Model, largest_spread_ms: float) -> Calibration:
+    if timing is Timing.SCG:
+        return _from_scg(cycles, model, largest_spread_ms)
+    rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
+    if timing is Timing.REGRESSION:
+        return Calibration(
+            rate_bpm, ac=Estimate(usual_r_ac_ms(rate_bpm), 0, 1), ac_doubt_ms=REGRESSION_DOUBT_MS
+        )
+    if t_wave := find_t_wave(cycles):
+        return Calibration(rate_bpm, ac=Estimate(t_wave.end_ms, 0, 1), ac_doubt_ms=T_WAVE_DOUBT_MS)
+    return Calibration(rate_bpm, Refusal.NO_T_WAVE)
+
+
+def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
+    """The mean of the picks near their median. A cycle without a pick counts as an outlier."""
+    found = np.sort([pick for pick in picks_ms if pick is not None])
+    if not len(found):
+        return None
+    inliers = found[np.abs(found - found[len(found) // 2]) <= OUTLIER_MS]
+    return Estimate(float(inliers.mean()), float(inliers.std()), len(inliers) / len(picks_ms))
+
+
+def _from_scg(cycles: Sequence[Cycle], model: Model, largest_spread_ms: float) -> Calibration:
+    ensemble = Ensemble(cycles)
+    if ensemble.agreement(*SYSTOLIC_COMPLEX_MS) < LEAST_AGREEMENT:
+        return Calibration(ensemble.heart_rate_bpm, Refusal.NO_HEART_SIGNAL)
+    mc_ms, ac_ms = (
+        [model.qda[profile].choose(records) for records in candidates(profile, ensemble)]
+        for profile in (Profile.MC, Profile.AC)
+    )
+    mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
+    found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
+    opens_ms, closes_ms = window_ms(Profile.AC, ensemble)
+    sound = ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
+    t_wave = find_t_wave(cycles)
+
+    if ac is None or sound.contrast < LEAST_CONTRAST:
+        return replace(found, refusal=Refusal.NO_AC)
+    if ac.inliers < LEAST_INLIERS or ac.spread_ms > largest_spread_ms:
+        return replace(found, refusal=Refusal.SCATTERED)
+    if abs(ac.mean_ms - sound.onset_ms) > LARGEST_DISAGREEMENT_MS:
+        return replace(found, refusal=Refusal.AMBIGUOUS)
+    if t_wave and ac.mean_ms < t_wave.peak_ms - T_PEAK_TOLERANCE_MS:
+        return replace(found, refusal=Refusal.BEFORE_T_PEAK)
+    if mc is None or mc.inliers <= 0.5:  # a majority will do: the stop never waits for an MC later than R
+        return replace(found, refusal=Refusal.NO_MC)
+    doubt_ms = ac.spread_ms + max(0.0, sound.onset_ms - ac.mean_ms)
+    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(ensemble, round(ac.mean_ms)))

@@ -1,0 +1,76 @@
+"""Quiet cardiac cycles, laid over each other at R.
+
+A cycle is filtered only once it is complete. So the filters can be free of delay without seeing the
+future, and no sample from outside the cycle, such as a burst, can leak into it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+from scipy import ndimage, signal
+
+from dtvd.cardiac.samples import RATE_HZ, Samples
+
+LEAD_MS = 150  # a cycle starts this long before R, so that the filters have settled by the MC window
+LONGEST_MS = 700  # after R: past the AC window and its last record at any treated rate
+_SMOOTH = signal.butter(2, (5, 40), "bandpass", fs=RATE_HZ, output="sos")  # no breathing, no small extrema
+_VALVES = signal.butter(2, (20, 90), "bandpass", fs=RATE_HZ, output="sos")  # where valves ring
+ENVELOPE_SMOOTHING_MS = 15  # under a period of the band's middle, so the leading edge stays sharp
+RISE_MS = 60  # a heart sound reaches its peak within this time
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    """One beat's signals from `LEAD_MS` before R."""
+
+    r_sample: int
+    heart_rate_bpm: float
+    ecg: Samples
+    scg: Samples
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """A burst in the envelope."""
+
+    onset_ms: int  # after R: half height on its leading edge
+    contrast: float  # its peak over the trough before it
+
+
+class Ensemble:
+    """Rows are cycles; column `LEAD_MS` is R."""
+
+    def __init__(self, cycles: Sequence[Cycle]) -> None:
+        length = min(len(cycle.scg) for cycle in cycles)
+        scg = np.array([cycle.scg[:length] for cycle in cycles])
+        self.heart_rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
+        self.length_ms = length - LEAD_MS
+        self.waves = signal.sosfiltfilt(_SMOOTH, scg - scg[:, :1])
+        self.envelopes = valve_envelope(scg)
+        # Medians, so that a cough in one cycle does not show.
+        self.wave: Samples = np.median(self.waves, axis=0)
+        self.envelope: Samples = np.median(self.envelopes, axis=0)
+
+    def loudest_sound(self, from_ms: int, to_ms: int) -> Sound:
+        """The envelope's greatest rise to a peak between two times after R."""
+        troughs = ndimage.minimum_filter1d(self.envelope, RISE_MS + 1, origin=RISE_MS // 2)
+        span = slice(LEAD_MS + from_ms, LEAD_MS + to_ms)
+        peak = span.start + int((self.envelope - troughs)[span].argmax())
+        top, trough = self.envelope[peak], troughs[peak]
+        onset = int(np.flatnonzero(self.envelope[: peak + 1] <= (top + trough) / 2)[-1])
+        return Sound(onset - LEAD_MS, float(top / trough) if trough > 0 else 0.0)
+
+    def agreement(self, from_ms: int, to_ms: int) -> float:
+        """How alike the cycles are between two times after R: the median correlation of two of them."""
+        pieces = self.waves[:, LEAD_MS + from_ms : LEAD_MS + to_ms]
+        norms = np.linalg.norm(pieces, axis=1, keepdims=True)
+        units = np.divide(pieces, norms, out=np.zeros_like(pieces), where=norms > 0)
+        return float(np.median((units @ units.T)[np.triu_indices(len(units), 1)]))
+
+
+def valve_envelope(scg: Samples) -> Samples:
+    """The strength of the 20-90 Hz content along the last axis."""
+    ringing = signal.sosfiltfilt(_VALVES, scg - scg[..., :1])
+    return np.asarray(ndimage.uniform_filter1d(np.abs(signal.hilbert(ringing)), ENVELOPE_SMOOTHING_MS))

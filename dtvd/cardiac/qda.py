@@ -1,0 +1,66 @@
+"""The fitted classifiers, as plain numbers, and the paper's choice among candidate records."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dtvd.cardiac.candidates import FEATURES, Candidates, Profile
+from dtvd.cardiac.samples import Samples
+
+MODEL_FORMAT_VERSION = 1
+
+
+class _Gaussian:
+    def __init__(self, numbers: Mapping[str, Any]) -> None:
+        self._mean = np.array(numbers["mean"], dtype=float)
+        covariance = np.array(numbers["covariance"], dtype=float)
+        prior = float(numbers["prior"])
+        if self._mean.shape != (len(FEATURES),) or covariance.shape != (len(FEATURES),) * 2:
+            raise ValueError(f"a class needs {len(FEATURES)} means and a square covariance of that size")
+        if not (np.isfinite(self._mean).all() and np.isfinite(covariance).all() and 0 < prior < 1):
+            raise ValueError("a class needs finite numbers and a prior between 0 and 1")
+        factor = np.linalg.cholesky(covariance)
+        self._whiten = np.linalg.inv(factor).T
+        self._offset = np.log(prior) - np.log(np.diag(factor)).sum()
+
+    def log_density(self, features: Samples) -> Samples:
+        return np.asarray(self._offset - 0.5 * np.square((features - self._mean) @ self._whiten).sum(axis=1))
+
+
+class Qda:
+    """Quadratic discriminant analysis: one Gaussian for desired records, one for the rest."""
+
+    def __init__(self, numbers: Mapping[str, Any]) -> None:
+        self._desired, self._undesired = _Gaussian(numbers["desired"]), _Gaussian(numbers["undesired"])
+
+    def log_odds(self, features: Samples) -> Samples:
+        """Positive for the rows classed as desired."""
+        return self._desired.log_density(features) - self._undesired.log_density(features)
+
+    def choose(self, records: Candidates) -> int | None:
+        """The closure's distance from R in ms, or None if the cycle has no record.
+
+        Of several desired records the paper takes the most probable, and of none the least probably
+        undesired. With two classes, both are the record with the highest odds.
+        """
+        if not len(records.first_ms):
+            return None
+        return int(records.first_ms[self.log_odds(records.features).argmax()])
+
+
+class Model:
+    """A QDA for each profile. `document` is its JSON form, with the record of its training."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        try:
+            if document["format_version"] != MODEL_FORMAT_VERSION:
+                raise ValueError(f"its format version is {document['format_version']!r}; this dtvd reads 1")
+            if tuple(document["features"]) != FEATURES:
+                raise ValueError("its features are not the ones that this dtvd computes")
+            self.qda = {profile: Qda(document["profiles"][profile]) for profile in Profile}
+        except KeyError as error:
+            raise ValueError(f"it has no entry {error}") from error
+        except TypeError as error:
+            raise ValueError(f"an entry is of the wrong kind: {error}") from error
+        self.document = document

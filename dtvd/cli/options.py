@@ -1,0 +1,50 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dtvd.errors import InputError
+from simulators.scenarios import SCENARIOS, Scenario
+
+if TYPE_CHECKING:
+    from dtvd.daemon.config import Config
+
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings, in TOML.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated.")
+]
+ModelFile = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="FILE", help="A model from `dtvd train`, not the shipped one."),
+]
+EcgChannel = Annotated[str | None, typer.Option("--ecg", metavar="CHANNEL", help="The ECG's name or number.")]
+ScgChannel = Annotated[str | None, typer.Option("--scg", metavar="CHANNEL", help="The SCG's name or number.")]
+RateHz = Annotated[
+    float | None, typer.Option("--rate", metavar="HZ", help="The sample rate, if the file does not tell.")
+]
+ScenarioName = Annotated[
+    str, typer.Option("--scenario", metavar="NAME", help=f"One of: {', '.join(SCENARIOS)}.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Which simulated person.")]
+
+
+def scenario_named(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise InputError(f"there is no scenario {name!r}; choose from {', '.join(SCENARIOS)}")
+    return SCENARIOS[name]
+
+
+def checked_duration_s(duration_s: float, longest_s: float) -> float:
+    if not 1 <= duration_s <= longest_s:
+        raise InputError(f"--duration {duration_s:g}: it must be from 1 to {longest_s:g} seconds")
+    return duration_s
+
+
+def load_config(path: Path | None, overrides: list[str] | None) -> "Config":
+    """Every command reads the whole schema, so that the bedside's file also serves at a desk."""
+    from dtvd.daemon.config import Config
+    from dtvd.settings_file import load_settings
+
+    return load_settings(Config, path, overrides or ())

@@ -1,0 +1,103 @@
+"""Every alarm, as one table, and the panel that keeps their state."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Priority(StrEnum):
+    HIGH = "high"
+    MEDIUM = "medium"
+    LOW = "low"
+
+
+class Alarm(StrEnum):
+    ASYSTOLE = "asystole"
+    VIBRATOR_STUCK = "vibrator_stuck"
+    EMERGENCY_STOP = "emergency_stop"
+    LEAD_OFF = "lead_off"
+    DAQ_LOST = "daq_lost"
+    LINK_LOST = "link_lost"
+    VIBRATOR_DEAD = "vibrator_dead"
+    DISK_FULL = "disk_full"
+    RATE_OUT_OF_RANGE = "rate_out_of_range"
+    IRREGULAR_RHYTHM = "irregular_rhythm"
+    REPEATED_REFUSAL = "repeated_refusal"
+    TIME_LIMIT = "time_limit"
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmRule:
+    priority: Priority
+    latching: bool  # it outlasts its cause until acknowledged, and holds the controller in fault
+    advice: str
+
+
+ALARMS: dict[Alarm, AlarmRule] = {
+    Alarm.ASYSTOLE: AlarmRule(Priority.HIGH, True, "No QRS for 4 s. Check the patient, then the electrodes."),
+    Alarm.VIBRATOR_STUCK: AlarmRule(
+        Priority.HIGH, True, "The chest shakes between bursts. Lift the vibrator off and cut its power."
+    ),
+    Alarm.EMERGENCY_STOP: AlarmRule(
+        Priority.HIGH, True, "The emergency stop is pressed, or its loop is open."
+    ),
+    Alarm.LEAD_OFF: AlarmRule(
+        Priority.HIGH, True, "The ECG is flat or missing. Check the electrodes and cable."
+    ),
+    Alarm.DAQ_LOST: AlarmRule(Priority.HIGH, True, "No samples arrive, so the heart is not being watched."),
+    Alarm.LINK_LOST: AlarmRule(Priority.MEDIUM, True, "The vibrator does not answer. Check its cable."),
+    Alarm.VIBRATOR_DEAD: AlarmRule(
+        Priority.MEDIUM, True, "The accelerometer feels no bursts. Check the vibrator's power and contact."
+    ),
+    Alarm.DISK_FULL: AlarmRule(
+        Priority.MEDIUM, True, "The session cannot be recorded. Free some disk space."
+    ),
+    Alarm.RATE_OUT_OF_RANGE: AlarmRule(
+        Priority.MEDIUM, False, "The heart rate is outside the set range. Vibration waits. Check the patient."
+    ),
+    Alarm.IRREGULAR_RHYTHM: AlarmRule(Priority.MEDIUM, False, "The rhythm is irregular. Vibration waits."),
+    Alarm.REPEATED_REFUSAL: AlarmRule(Priority.LOW, False, "Calibration keeps being refused."),
+    Alarm.TIME_LIMIT: AlarmRule(Priority.LOW, False, "The treatment reached its time limit and has stopped."),
+}
+
+
+class AlarmState(StrEnum):
+    ACTIVE = "active"
+    LATCHED = "latched"  # its cause is gone, but nobody has acknowledged it
+    CLEAR = "clear"
+
+
+class AlarmPanel:
+    def __init__(self) -> None:
+        self._shown: dict[Alarm, tuple[AlarmState, str]] = {}
+
+    def update(self, alarm: Alarm, present: bool, detail: str = "") -> bool:
+        """Say whether the alarm's cause is present. Returns whether anything changed."""
+        before = self._shown.get(alarm)
+        if present:
+            self._shown[alarm] = (AlarmState.ACTIVE, detail)
+        elif before and ALARMS[alarm].latching:
+            self._shown[alarm] = (AlarmState.LATCHED, before[1])
+        elif before:
+            del self._shown[alarm]
+        return self._shown.get(alarm) != before
+
+    def acknowledge(self) -> list[Alarm]:
+        """Clear and return the latched alarms. One whose cause is still there cannot be cleared."""
+        cleared = [alarm for alarm in self.shown() if self.state(alarm) is AlarmState.LATCHED]
+        for alarm in cleared:
+            del self._shown[alarm]
+        return cleared
+
+    def shown(self) -> list[Alarm]:
+        """The alarms that are not clear, the most urgent first."""
+        return [alarm for alarm in ALARMS if alarm in self._shown]
+
+    def faults(self) -> list[Alarm]:
+        return [alarm for alarm in self.shown() if ALARMS[alarm].latching]
+
+    def state(self, alarm: Alarm) -> AlarmState:
+        return self._shown[alarm][0] if alarm in self._shown else AlarmState.CLEAR
+
+    def message(self, alarm: Alarm) -> str:
+        detail = self._shown[alarm][1] if alarm in self._shown else ""
+        return f"{ALARMS[alarm].advice} {detail}".strip()

@@ -1,0 +1,296 @@
+"""The controller: samples and commands go in; events and vibrator commands come out.
+
+It is pure. It has no clock but the sample index, its output does not depend on how the samples are cut
+into blocks, and no decision depends on a later sample. Live use, replay and simulation all run it.
+
+The SCG is analysed only when a beat is confirmed. That is in systole, with the drive off, so the
+slowest work never stands between a QRS onset and its stop.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dtvd.cardiac.calibration import Timing
+from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage, Onset
+from dtvd.cardiac.qda import Model
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import Regularity
+from dtvd.cardiac.samples import MAX_BLOCK
+from dtvd.control.alarms import ALARMS, Alarm, AlarmPanel
+from dtvd.control.calibrator import Gathering, InForce
+from dtvd.control.chest import Chest
+from dtvd.control.events import (
+    AlarmChanged,
+    BeatSeen,
+    Command,
+    CommandAnswered,
+    Event,
+    ModeChanged,
+    PlanBurst,
+    Reason,
+    StopNow,
+    Vetoed,
+    Withholding,
+)
+from dtvd.control.gate import Gate
+from dtvd.control.modes import TRANSITIONS, Mode, Step
+from dtvd.control.scheduler import QUALITY_REASONS, objection, out_of_range, schedule
+from dtvd.control.settings import Settings
+from dtvd.control.witness import WINDOW_MS, Witness
+
+TICK_MS = WINDOW_MS  # how often timers and the witness are looked at
+OVERDUE_MS = 2000  # since the last beat: longer than a cycle at any rate that is treated
+ASYSTOLE_MS = 4000  # the usual limit of bedside monitors
+LEARNING_MS = 3000  # added at the start of a signal, when no beat can be confirmed yet
+LEAD_OFF_MS = 1000  # a shorter dropout only withholds
+REFUSALS_TO_ALARM = 3
+_MODE_REASONS = {Mode.IDLE: Reason.IDLE, Mode.FAULT: Reason.FAULT, Mode.NON_VIBRATION: Reason.CALIBRATING}
+
+
+class Controller:
+    """Starts idle. Set `witness` only where the SCG really feels the vibrator, so not for a recording."""
+
+    def __init__(
+        self, settings: Settings, model: Model, *, timing: Timing = Timing.SCG, witness: bool = False
+    ) -> None:
+        self.settings, self._model, self._timing = settings, model, timing
+        self.samples_seen = 0
+        self.mode = Mode.IDLE
+        self.withholding: Reason | None = Reason.IDLE
+        self.alarms = AlarmPanel()
+        self._gate = Gate()
+        self._chest = Chest(settings.burst.latency_ms + settings.burst.run_down_ms)
+        self._witness = Witness(self._chest) if witness else None
+        self._gathering: Gathering | None = None  # in non-vibration mode only
+        self._in_force: InForce | None = None  # in vibration mode only
+        self._events: list[Event] = []
+        self._now = self._bursts_planned = self._rested_sample = self._treatment_ends_sample = 0
+        self._next_tick = TICK_MS
+        self._begin_signal()
+
+    @property
+    def open_burst(self) -> PlanBurst | None:
+        """The burst that is planned or running, and that every sample so far still allows."""
+        return self._gate.open_burst
+
+    def feed(self, ecg: ArrayLike, scg: ArrayLike) -> list[Event]:
+        """Take the next samples of both signals, at 1 kHz and in any unit. NaN marks a missing sample."""
+        ecg, scg = np.asarray(ecg, dtype=float), np.asarray(scg, dtype=float)
+        if ecg.ndim != 1 or ecg.shape != scg.shape:
+            raise ValueError(f"ECG and SCG must be rows of equal length, not {ecg.shape} and {scg.shape}")
+        for first in range(0, len(ecg), MAX_BLOCK):
+            piece = slice(first, first + MAX_BLOCK)
+            self._chest.feed(scg[piece])
+            for event in self._ecg.feed(ecg[piece]):
+                self._advance_to(event.sample)
+                self._on_ecg(event)
+            self.samples_seen = self._ecg.signal.raw.end
+            self._advance_to(self.samples_seen - 1)
+        return self._drain()
+
+    def command(self, command: Command) -> list[Event]:
+        """Obey the operator. The last event is always the `CommandAnswered`."""
+        command, before = Command(command), self.mode
+        if command is Command.ACK:
+            for alarm in self.alarms.acknowledge():
+                self._announce(alarm)
+            self._alarm(Alarm.TIME_LIMIT, False)
+            accepted = not self.alarms.faults()
+            if accepted:
+                self._step(Step.ACKNOWLEDGED, "the operator acknowledged the alarms")
+        else:
+            # A stop is never refused: where no treatment runs, it has nothing left to do.
+            accepted = self._step(Step(command), f"the operator said {command}") or command is Command.STOP
+        message = f"mode is {self.mode}" if accepted else self._why_refused(command, before)
+        self._events.append(CommandAnswered(self._now, command, accepted, message))
+        return self._drain()
+
+    def report(self, alarm: Alarm, present: bool, detail: str = "") -> list[Event]:
+        """Take word of a cause that the samples cannot show, such as a lost device or a full disk."""
+        self._alarm(Alarm(alarm), present, detail)
+        return self._drain()
+
+    def break_signal(self) -> list[Event]:
+        """Take word that time has passed between the last sample and the next."""
+        self._step(Step.RECALIBRATE, "the signal was interrupted")
+        self._begin_signal()
+        return self._drain()
+
+    def _begin_signal(self) -> None:
+        burst = self.settings.burst
+        self._ecg = EcgStage(self.samples_seen, None if burst.sweep_to_hz else burst.frequency_hz)
+        self._gate.observe(Dropout(self._now, Quality.GOOD))
+        self._dropout: Dropout | None = None
+        self._usable_beat: Beat | None = None  # the last beat, if it and everything since was clean
+        self._silent_since_sample = self.samples_seen + LEARNING_MS
+
+    def _drain(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _advance_to(self, sample: int) -> None:
+        """Let time pass, handling what falls due up to and including `sample`."""
+        while True:
+            burst = self.open_burst
+            due = min(self._next_tick, burst.stop_sample) if burst else self._next_tick
+            self._now = min(due, sample)
+            if due > sample:
+                return
+            if due == self._next_tick:
+                self._next_tick += TICK_MS
+                self._on_tick()
+            else:
+                self._close_burst(due)
+
+    def _on_tick(self) -> None:
+        silence_ms = self._now - self._silent_since_sample
+        if self._dropout:
+            if self._now - self._dropout.sample >= LEAD_OFF_MS:
+                self._alarm(Alarm.LEAD_OFF, True)
+        elif silence_ms >= OVERDUE_MS:
+            self._usable_beat = None
+            self._withhold(Reason.NO_BEATS)
+            if silence_ms >= ASYSTOLE_MS:
+                self._alarm(Alarm.ASYSTOLE, True)
+        if self._now >= self._treatment_ends_sample and self._step(Step.STOP, "the time limit was reached"):
+            self._alarm(Alarm.TIME_LIMIT, True)
+        if self._witness:
+            self._witness.listen(self._now)
+            self._alarm(Alarm.VIBRATOR_STUCK, self._witness.stuck)
+            self._alarm(Alarm.VIBRATOR_DEAD, self._witness.dead)
+            if self._witness.dead:
+                self._witness.give_another_chance()
+
+    def _on_ecg(self, event: EcgEvent) -> None:
+        self._gate.observe(event)
+        match event:
+            case Onset():
+                self._stop_burst(Reason.QRS_ONSET)
+            case Dropout(quality=Quality.GOOD):
+                if self._dropout and self._now - self._dropout.sample >= LEAD_OFF_MS:
+                    self._silent_since_sample = self._now + LEARNING_MS
+                self._dropout = None
+                self._alarm(Alarm.LEAD_OFF, False)
+            case Dropout(quality=quality):
+                self._stop_burst(QUALITY_REASONS[quality])
+                self._withhold(QUALITY_REASONS[quality])
+                self._dropout, self._usable_beat = self._dropout or event, None
+            case Beat():
+                self._stop_burst(Reason.QRS_ONSET)  # in case the trigger missed it
+                self._on_beat(event)
+
+    def _on_beat(self, beat: Beat) -> None:
+        rhythm, limits = beat.rhythm, self.settings.rhythm
+        rate_bpm = round(rhythm.heart_rate_bpm, 1) if rhythm.heart_rate_bpm else None
+        self._silent_since_sample = beat.r_sample
+        self._alarm(Alarm.ASYSTOLE, False)
+        self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR)
+        if rhythm.regularity is not Regularity.UNKNOWN:
+            self._alarm(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, limits))
+
+        reason = QUALITY_REASONS[self._dropout.quality] if self._dropout else objection(beat, limits)
+        previous, self._usable_beat = self._usable_beat, None if reason else beat
+        if beat.new_reference and (self._in_force or (self._gathering and self._gathering.cycles)):
+            self._step(Step.RECALIBRATE, "the QRS changed its shape")
+        elif previous and not reason:
+            self._on_cycle(previous, beat)
+        if self._in_force and (why := self._in_force.why_stale(beat)):
+            self._step(Step.RECALIBRATE, why)
+
+        self._events.append(
+            BeatSeen(
+                self._now, beat.r_sample, beat.sensed_sample, rhythm.kind, beat.quality, rate_bpm, self.mode
+            )
+        )
+        if self._in_force and rate_bpm and not reason:
+            reason = self._plan_burst(beat, rate_bpm, self._in_force)
+        elif self._gathering and not reason:
+            reason = Reason.CALIBRATION_REFUSED if self._gathering.refusals else Reason.CALIBRATING
+            reason = Reason.SCG_MISSING if self._gathering.scg_missing else reason
+        self._withhold(reason)
+
+    def _on_cycle(self, beat: Beat, following: Beat) -> None:
+        if self._in_force:
+            self._events += self._in_force.listen(beat, self._now)
+        elif gathering := self._gathering:
+            gathering.add(beat, following, self._ecg.signal)
+            if not gathering.complete:
+                return
+            calibration, events = gathering.conclude(self._now, self._model)
+            self._events += events
+            advice = f"The last reason: {calibration.refusal}."
+            self._alarm(Alarm.REPEATED_REFUSAL, gathering.refusals >= REFUSALS_TO_ALARM, advice)
+            if calibration.refusal is None:
+                self._step(Step.CALIBRATED, "the calibration was accepted")
+                self._in_force = InForce(calibration, self._now, self.settings.calibration, self._chest)
+
+    def _plan_burst(self, beat: Beat, rate_bpm: float, in_force: InForce) -> Reason | None:
+        not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms())
+        span = schedule(
+            beat, in_force.latest_r_ac_ms(rate_bpm), in_force.r_mc_ms, not_before, self.settings.burst
+        )
+        if isinstance(span, Reason):
+            return span
+        burst = PlanBurst(self._now, self._bursts_planned + 1, *span)
+        if why := self._gate.admit(burst, self.mode):
+            self._events.append(Vetoed(self._now, why))
+            return Reason.GATE_VETO
+        self._bursts_planned += 1
+        self._chest.shake(*span)
+        self._events.append(burst)
+        return None
+
+    def _stop_burst(self, cause: Reason) -> None:
+        if burst := self.open_burst:
+            self._events.append(StopNow(self._now, burst.burst_id, cause))
+            self._chest.cut_short(self._now)
+            self._close_burst(self._now + self.settings.burst.latency_ms)
+            self._withhold(cause)
+
+    def _close_burst(self, off_sample: int) -> None:
+        if (burst := self.open_burst) and off_sample > burst.start_sample:
+            self._rested_sample = off_sample + self.settings.burst.min_rest_ms
+            if self._witness:
+                self._witness.burst_ended(burst.start_sample, self._now)
+        self._gate.close(off_sample)
+
+    def _step(self, step: Step, why: str) -> bool:
+        """Take a transition if the table has it. Any transition ends the open burst and the calibration."""
+        mode = TRANSITIONS.get((self.mode, step))
+        if mode is None:
+            return False
+        self.mode, self._in_force, self._gathering = mode, None, None
+        if mode is not Mode.VIBRATION:
+            self._stop_burst(_MODE_REASONS[mode])
+            self._withhold(_MODE_REASONS[mode])
+        self._events.append(ModeChanged(self._now, mode, why))
+        self._alarm(Alarm.REPEATED_REFUSAL, False)
+        if mode is Mode.NON_VIBRATION:
+            self._gathering = Gathering(self.settings.calibration, self._timing, self._chest)
+        if step is Step.START:
+            self._treatment_ends_sample = self._now + round(60_000 * self.settings.treatment.time_limit_min)
+            self._alarm(Alarm.TIME_LIMIT, False)
+        return True
+
+    def _withhold(self, reason: Reason | None) -> None:
+        if self.mode in (Mode.IDLE, Mode.FAULT):
+            reason = _MODE_REASONS[self.mode]
+        if reason is not self.withholding:
+            self.withholding = reason
+            self._events.append(Withholding(self._now, reason))
+
+    def _alarm(self, alarm: Alarm, present: bool, detail: str = "") -> None:
+        if self.alarms.update(alarm, present, detail):
+            if present and ALARMS[alarm].latching:
+                self._step(Step.FAULT, f"alarm {alarm}")
+            self._announce(alarm)
+
+    def _announce(self, alarm: Alarm) -> None:
+        state, message = self.alarms.state(alarm), self.alarms.message(alarm)
+        self._events.append(AlarmChanged(self._now, alarm, state, ALARMS[alarm].priority, message))
+
+    def _why_refused(self, command: Command, mode: Mode) -> str:
+        if mode is Mode.FAULT:
+            faults = ", ".join(self.alarms.faults())
+            return f"still in fault ({faults}): remove the cause, then ack"
+        return "a treatment is already running" if command is Command.START else "no treatment is running"

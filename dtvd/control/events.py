@@ -1,0 +1,160 @@
+"""What goes into the controller besides samples, and everything that comes out.
+
+An event's `sample` is the newest sample that the controller had seen when it decided. Fields are plain
+values, so `dataclasses.asdict` of an event can be written as JSON.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind
+from dtvd.control.alarms import Alarm, AlarmState, Priority
+from dtvd.control.modes import Mode
+
+
+class Command(StrEnum):
+    START = "start"
+    STOP = "stop"
+    RECALIBRATE = "recalibrate"
+    ACK = "ack"
+
+
+class Reason(StrEnum):
+    """Why there is no vibration."""
+
+    IDLE = "idle"
+    FAULT = "fault"
+    CALIBRATING = "calibrating"
+    CALIBRATION_REFUSED = "calibration_refused"
+    ECG_MISSING = "ecg_missing"
+    ECG_FLAT = "ecg_flat"
+    ECG_CLIPPED = "ecg_clipped"
+    ECG_NOISY = "ecg_noisy"
+    SCG_MISSING = "scg_missing"
+    NO_BEATS = "no_beats"
+    RHYTHM_UNKNOWN = "rhythm_unknown"
+    IRREGULAR_RHYTHM = "irregular_rhythm"
+    RATE_OUT_OF_RANGE = "rate_out_of_range"
+    ECTOPIC_BEAT = "ectopic_beat"
+    LATE_BEAT = "late_beat"
+    QRS_ONSET = "qrs_onset"
+    DIASTOLE_TOO_SHORT = "diastole_too_short"
+    GATE_VETO = "gate_veto"
+
+
+@dataclass(frozen=True, slots=True)
+class PlanBurst:
+    """To the vibrator: drive from `start_sample` until `stop_sample`. At most one burst is ever open."""
+
+    sample: int
+    burst_id: int
+    start_sample: int
+    stop_sample: int
+
+
+@dataclass(frozen=True, slots=True)
+class StopNow:
+    """To the vibrator: stop this burst, or do not start it."""
+
+    sample: int
+    burst_id: int
+    cause: Reason
+
+
+@dataclass(frozen=True, slots=True)
+class BeatSeen:
+    sample: int
+    r_sample: int
+    sensed_sample: int
+    kind: BeatKind
+    quality: Quality
+    heart_rate_bpm: float | None
+    mode: Mode
+
+
+@dataclass(frozen=True, slots=True)
+class ClosuresMeasured:
+    """One cycle of a calibration, accepted or not."""
+
+    sample: int
+    r_sample: int
+    mc_sample: int | None
+    ac_sample: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class CalibrationEnded:
+    sample: int
+    first_r_sample: int
+    last_r_sample: int
+    accepted: bool
+    reason: str  # why not, and what to do
+    heart_rate_bpm: float
+    r_mc_ms: float | None
+    r_ac_ms: float | None
+    r_mc_spread_ms: float | None
+    r_ac_spread_ms: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class AcChecked:
+    """What the listening beats say: how much later AC comes than it was calibrated, or None if unheard."""
+
+    sample: int
+    drift_ms: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class ModeChanged:
+    sample: int
+    mode: Mode
+    why: str
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChanged:
+    sample: int
+    alarm: Alarm
+    state: AlarmState
+    priority: Priority
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Withholding:
+    """From now on there is no vibration for this reason; None when bursts resume."""
+
+    sample: int
+    reason: Reason | None
+
+
+@dataclass(frozen=True, slots=True)
+class Vetoed:
+    """The gate refused a burst that the scheduler asked for."""
+
+    sample: int
+    why: str
+
+
+@dataclass(frozen=True, slots=True)
+class CommandAnswered:
+    sample: int
+    command: Command
+    accepted: bool
+    message: str
+
+
+Event = (
+    PlanBurst
+    | StopNow
+    | BeatSeen
+    | ClosuresMeasured
+    | CalibrationEnded
+    | AcChecked
+    | ModeChanged
+    | AlarmChanged
+    | Withholding
+    | Vetoed
+    | CommandAnswered
+)

@@ -1,0 +1,39 @@
+"""The mode machine.
+
+Vibration swamps the SCG, so a treatment alternates between measuring (non-vibration) and treating
+(vibration). Three properties can be read off the table. Vibration is entered only from non-vibration,
+by an accepted calibration. Non-vibration is entered from outside a treatment only by the operator.
+A fault is left only by acknowledging it, and only for idle.
+"""
+
+from enum import StrEnum
+
+
+class Mode(StrEnum):
+    IDLE = "idle"
+    NON_VIBRATION = "non_vibration"
+    VIBRATION = "vibration"
+    FAULT = "fault"
+
+
+class Step(StrEnum):
+    START = "start"
+    STOP = "stop"
+    CALIBRATED = "calibrated"
+    RECALIBRATE = "recalibrate"
+    FAULT = "fault"
+    ACKNOWLEDGED = "acknowledged"
+
+
+TRANSITIONS: dict[tuple[Mode, Step], Mode] = {
+    (Mode.IDLE, Step.START): Mode.NON_VIBRATION,
+    (Mode.IDLE, Step.FAULT): Mode.FAULT,
+    (Mode.NON_VIBRATION, Step.CALIBRATED): Mode.VIBRATION,
+    (Mode.NON_VIBRATION, Step.RECALIBRATE): Mode.NON_VIBRATION,
+    (Mode.NON_VIBRATION, Step.STOP): Mode.IDLE,
+    (Mode.NON_VIBRATION, Step.FAULT): Mode.FAULT,
+    (Mode.VIBRATION, Step.RECALIBRATE): Mode.NON_VIBRATION,
+    (Mode.VIBRATION, Step.STOP): Mode.IDLE,
+    (Mode.VIBRATION, Step.FAULT): Mode.FAULT,
+    (Mode.FAULT, Step.ACKNOWLEDGED): Mode.IDLE,
+}

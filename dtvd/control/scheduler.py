@@ -1,0 +1,62 @@
+"""Decides, beat by beat, whether there may be a burst, and from when to when."""
+
+import math
+
+from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind, Regularity
+from dtvd.control.events import Reason
+from dtvd.control.settings import BurstSettings, RhythmSettings
+
+SHORTEST_BURST_MS = 40  # two periods at 50 Hz: anything shorter is a knock, not a vibration
+
+QUALITY_REASONS = {
+    Quality.MISSING: Reason.ECG_MISSING,
+    Quality.FLAT: Reason.ECG_FLAT,
+    Quality.CLIPPED: Reason.ECG_CLIPPED,
+    Quality.NOISY: Reason.ECG_NOISY,
+}
+_KIND_REASONS = {
+    BeatKind.PREMATURE: Reason.ECTOPIC_BEAT,
+    BeatKind.ECTOPIC: Reason.ECTOPIC_BEAT,
+    BeatKind.LATE: Reason.LATE_BEAT,  # a pause fills the ventricle more, and it ejects for longer
+    BeatKind.UNKNOWN: Reason.RHYTHM_UNKNOWN,
+}
+
+
+def out_of_range(beat: Beat, limits: RhythmSettings) -> bool:
+    rate_bpm = beat.rhythm.heart_rate_bpm
+    return rate_bpm is not None and not limits.min_rate_bpm <= rate_bpm <= limits.max_rate_bpm
+
+
+def objection(beat: Beat, limits: RhythmSettings) -> Reason | None:
+    """Why this beat is fit neither to calibrate on nor to treat."""
+    if beat.quality is not Quality.GOOD:
+        return QUALITY_REASONS[beat.quality]
+    if beat.rhythm.regularity is Regularity.IRREGULAR:
+        return Reason.IRREGULAR_RHYTHM
+    if out_of_range(beat, limits):
+        return Reason.RATE_OUT_OF_RANGE
+    return _KIND_REASONS.get(beat.rhythm.kind)
+
+
+def schedule(
+    beat: Beat, r_ac_ms: float, r_mc_ms: float, not_before_sample: int, settings: BurstSettings
+) -> tuple[int, int] | Reason:
+    """The start and stop sample of this beat's burst. `r_ac_ms` is the latest that AC is expected."""
+    rhythm = beat.rhythm
+    if rhythm.regularity is not Regularity.REGULAR or rhythm.shortest_rr_ms is None or not rhythm.usual_rr_ms:
+        return Reason.RHYTHM_UNKNOWN
+    start = max(
+        beat.r_sample + math.ceil(r_ac_ms + settings.guard_ms),
+        beat.sample + settings.latency_ms,
+        not_before_sample,
+    )
+    earliest_rr_ms = (
+        min(rhythm.shortest_rr_ms, rhythm.usual_rr_ms) - rhythm.rr_scatter_ms - settings.margin_ms
+    )
+    still_by_ms = earliest_rr_ms + min(r_mc_ms, 0.0)
+    # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
+    stop = beat.r_sample + math.floor(still_by_ms) - settings.run_down_ms - settings.latency_ms
+    stop = min(stop, start + settings.max_length_ms)
+    return (start, stop) if stop - start >= SHORTEST_BURST_MS else Reason.DIASTOLE_TOO_SHORT

@@ -1,0 +1,22 @@
+"""The shipped valve-closure model, and the reading of any other."""
+
+import json
+from pathlib import Path
+
+from dtvd.cardiac.qda import Model
+from dtvd.errors import InputError
+
+__all__ = ["load_model"]
+
+SHIPPED = Path(__file__).with_name("qda.json")
+
+
+def load_model(path: Path | None = None) -> Model:
+    """Read a model written by `dtvd train`; by default, the one that ships with dtvd."""
+    path = path or SHIPPED
+    try:
+        return Model(json.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not a dtvd model: {error}") from error

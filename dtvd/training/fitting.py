@@ -1,0 +1,107 @@
+"""Fits both QDAs with scikit-learn, and measures them on people whom they were not fitted to."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+from sklearn.model_selection import GroupKFold
+
+from dtvd.cardiac.calibration import Timing, calibrate
+from dtvd.cardiac.candidates import FEATURES, Profile
+from dtvd.cardiac.qda import MODEL_FORMAT_VERSION, Model
+from dtvd.control.settings import CalibrationSettings
+from dtvd.errors import InputError
+from dtvd.training.examples import FIRST_TRAINING_SEED, Example, recorded_examples, simulated_examples
+from dtvd.training.labels import MC_RULE, LabelledCycle, label
+
+FOLDS = 5
+LEAST_PEOPLE = 10  # fewer cannot span the rates and shapes that the covariances must describe
+CLOSE_MS = 20  # the paper's bound on the prediction error
+DANGEROUSLY_EARLY_MS = 40
+
+Labelled = tuple[Example, dict[Profile, list[LabelledCycle]]]
+
+
+def train(folders: Sequence[Path], simulated_patients: int) -> dict[str, Any]:
+    """The model's JSON document."""
+    groups = [recorded_examples(folder) for folder in folders]
+    if simulated_patients:
+        origin = {"source": "simulated", "first_seed": FIRST_TRAINING_SEED}
+        groups.append((simulated_examples(simulated_patients), origin))
+    labelled = [(example, label(example)) for examples, _ in groups for example in examples]
+    people = [f"{example.source}/{example.person}" for example, _ in labelled]
+    if len(set(people)) < LEAST_PEOPLE:
+        raise InputError(f"{len(set(people))} people are too few: give more --data, or raise --simulated")
+
+    held_out: dict[str, list[tuple[Labelled, Model]]] = {}
+    for fitted_on, left_out in GroupKFold(FOLDS).split(people, groups=people):
+        model = Model(fit([labelled[at] for at in fitted_on]))
+        for at in left_out:
+            held_out.setdefault(labelled[at][0].source, []).append((labelled[at], model))
+    trained_on = [
+        origin
+        | {"people": len({example.person for example in examples}), "runs": len(examples)}
+        | {"held_out_percent": _measure(held_out[origin["source"]])}
+        for examples, origin in groups
+    ]
+    labels = {
+        "ac": "The recordings' ac_s references, and the simulator's truth.",
+        "mc": f"The simulator's truth. Model-labelled in recordings, with no reference behind it: {MC_RULE}",
+    }
+    return {"trained_on": trained_on, "labels": labels} | fit(labelled)
+
+
+def fit(labelled: Sequence[Labelled]) -> dict[str, Any]:
+    profiles = {}
+    for profile in Profile:
+        # A cycle without a desired record is left out, as in the paper: its near misses would teach wrongly.
+        cycles = [cycle for _, labels in labelled for cycle in labels[profile] if cycle.desired.any()]
+        if len(cycles) < 10 * len(FEATURES):
+            raise InputError(
+                f"only {len(cycles)} cycles have a record at their {profile.name} label: too few"
+            )
+        qda = QuadraticDiscriminantAnalysis(store_covariance=True).fit(
+            np.concatenate([cycle.features for cycle in cycles]),
+            np.concatenate([cycle.desired for cycle in cycles]),
+        )
+        profiles[profile.value] = {
+            name: {
+                "prior": _plain(qda.priors_[at]),
+                "mean": _plain(qda.means_[at]),
+                "covariance": _plain(qda.covariance_[at]),
+            }
+            for at, name in enumerate(("undesired", "desired"))
+        }
+    return {"format_version": MODEL_FORMAT_VERSION, "features": list(FEATURES), "profiles": profiles}
+
+
+def _plain(numbers: Any) -> Any:
+    """Eight significant digits: more would only record which machine did the sums."""
+    return [_plain(inner) for inner in numbers] if np.ndim(numbers) else float(f"{numbers:.8g}")
+
+
+def _measure(held_out: Sequence[tuple[Labelled, Model]]) -> dict[str, float | None]:
+    picks_close: dict[Profile, list[bool]] = {profile: [] for profile in Profile}
+    accepted, errors_ms = [], []
+    for (example, labels), model in held_out:
+        for profile, cycles in labels.items():
+            for cycle in cycles:
+                pick = model.qda[profile].log_odds(cycle.features).argmax()
+                picks_close[profile].append(abs(cycle.error_ms[pick]) <= CLOSE_MS)
+        result = calibrate(example.cycles, Timing.SCG, model, CalibrationSettings().max_spread_ms)
+        accepted.append(result.refusal is None)
+        if result.ac and result.refusal is None:
+            errors_ms.append(result.ac.mean_ms - float(np.nanmean(example.ac_ms)))
+
+    def percent(flags: Sequence[bool]) -> float | None:
+        return round(100 * float(np.mean(flags)), 1) if flags else None
+
+    return {
+        "cycles_mc_within_20ms": percent(picks_close[Profile.MC]),
+        "cycles_ac_within_20ms": percent(picks_close[Profile.AC]),
+        "calibrations_accepted": percent(accepted),
+        "accepted_ac_within_20ms": percent([abs(error) <= CLOSE_MS for error in errors_ms]),
+        "accepted_ac_early_by_40ms": percent([error < -DANGEROUSLY_EARLY_MS for error in errors_ms]),
+    }
