@@ -4,11 +4,14 @@ import math
 import re
 from datetime import datetime
 
-__all__ = ["StampParser", "is_missing", "is_stamp", "is_value", "to_number"]
+__all__ = ["SPREADSHEET_ERRORS", "StampParser", "is_missing", "is_stamp", "is_value", "to_number"]
 
-_MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "none", "null"))
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
+_MISSING = frozenset(("", "na", "n/a", "nan", "none", "null", *map(str.lower, SPREADSHEET_ERRORS)))
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_CLOCK = re.compile(r"\[?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\]?")
+# A local date may be day first or month first. The time of day is enough, so it is skipped unread.
+_LOCAL_DATE = r"(?:\d\d?[./-]\d\d?[./-]\d{2,4}|\d{4}[./]\d\d?[./]\d\d?) +"
+_CLOCK = re.compile(rf"\[?(?:{_LOCAL_DATE})?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\]?")
 _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
 _DAY_S = 86_400
 

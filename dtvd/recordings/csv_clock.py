@@ -19,10 +19,11 @@ Integers = NDArray[np.int64]
 
 FIT_ROWS = 30_000  # with times in whole ms, enough to hold an odd rate to about 1 ms an hour
 _GAP_STEPS = 1.5  # halfway between the next row and one missing row
-_RARE = 0.01  # long steps that are commoner than this come from rounding, not from lost rows
+_RARE = 0.01  # odd steps that are rarer than this are faults, not rounding
 _JITTER_S = 0.002  # times may stray this far, or one period: well inside the guards around systole
 _LONGEST_GAP_S = 3600  # beyond it the clock was set, or two recordings were joined
 _RATE_AGREEMENT = 1e-3  # --rate is a nominal figure, and crystals are far better than this
+_OR_RATE = "if the sampling was steady, remove the time column and give --rate"
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 
 
@@ -35,20 +36,21 @@ class Grid:
     period: float
     longest_step: float  # a longer one is a gap
     tolerance: float
+    repeats: bool  # the times have too few digits to differ from row to row
 
 
 def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, stated_hz: float | None) -> Grid:
     """Fit the first rows' times. Without a unit they are seconds, unless `stated_hz` shows otherwise."""
     steps = np.diff(times)
     _check_forward(steps, line_numbers[1:])
+    if (row := _first(steps > _LONGEST_GAP_S / min(_UNITS_S))) is not None:  # too long in any unit
+        raise BadInput(f"line {line_numbers[row + 1]}: time jumps; split the file")
     if not steps.any():
         raise BadInput("the time column never advances, so it gives no rate")
     elapsed = times - times[0]
     resolution = _resolution(elapsed, float(np.abs(times).max()))
-    longest_step = _GAP_STEPS * float(np.quantile(steps[steps > 0], 0.5, method="lower"))
-    if np.mean((steps > longest_step) & (steps < longest_step + resolution)) > _RARE:
-        longest_step += resolution
-    gaps = np.concatenate(([False], steps > longest_step))
+    longest_step = _longest_step(elapsed, resolution)
+    gaps = _gaps(elapsed, longest_step)
     period = _fit_period(elapsed, gaps)
 
     advice = ""
@@ -63,15 +65,18 @@ def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, state
     # The roundest rate that explains the times as well as their digits allow is the true one.
     candidates = [stated_hz] if stated_hz else []
     candidates += [round(fitted_hz, digits) for digits in range(4)]
-    allowed = 1.01 * max(resolution, spread(fitted_hz))
+    least = spread(fitted_hz)
+    unrounded = least < 0.01 * resolution  # steps of exactly 3 ms mean 1000/3 Hz, and not 333.33
+    allowed = 2 * least + 1e-6 * period if unrounded else 1.01 * max(resolution, least)
     rate_hz = next((hz for hz in candidates if hz and spread(hz) <= allowed), fitted_hz)
     if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=_RATE_AGREEMENT):
         raise BadInput(f"--rate {stated_hz:g} contradicts the time column, which gives {rate_hz:.6g} Hz")
     check_rate(rate_hz, "the time column", advice)
 
     period = 1 / (rate_hz * unit_s)
-    rounding = resolution if resolution > period else 0.0
-    return Grid(rate_hz, float(times[0]), period, longest_step, rounding + max(period, _JITTER_S / unit_s))
+    repeats = _is_common(steps == 0)
+    tolerance = max(period, _JITTER_S / unit_s) + (resolution if repeats else 0.0)
+    return Grid(rate_hz, float(times[0]), period, longest_step, tolerance, repeats)
 
 
 class Placer:
@@ -95,13 +100,13 @@ class Placer:
         missing = np.where(steps > grid.longest_step, np.rint(exact).astype(np.int64) - slots, 0)
         slots += np.maximum.accumulate(np.maximum(missing, 0))
 
-        if grid.period * 0.99 > grid.longest_step / 2 and (row := _first((steps == 0) & (slots > 0))):
-            raise BadInput(f"line {line_numbers[row]} repeats the time of the row before it")
+        if not grid.repeats and (row := _first((steps == 0) & (slots > 0))) is not None:
+            raise BadInput(f"line {line_numbers[row]} repeats the time of the row before it; {_OR_RATE}")
         if (row := _first(np.abs(exact - slots) * grid.period > grid.tolerance)) is not None:
             off_ms = 1000 * abs(exact[row] - slots[row]) / grid.rate_hz
             raise BadInput(
                 f"line {line_numbers[row]}: the time is {off_ms:.1f} ms off a steady {grid.rate_hz:.6g} Hz; "
-                "if the sampling was steady, remove the time column and give --rate"
+                + _OR_RATE
             )
         self._last_time, self._last_slot = times[-1], int(slots[-1])
         return slots
@@ -123,6 +128,27 @@ def _resolution(elapsed: Samples, largest: float) -> float:
         if np.abs(elapsed - np.rint(elapsed / place) * place).max() <= float_error:
             return place + float_error
     return float_error
+
+
+def _longest_step(elapsed: Samples, resolution: float) -> float:
+    """The longest step from one row to the next that is not a gap."""
+    steps = np.diff(elapsed)
+    strict = _GAP_STEPS * float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    lenient = strict + resolution
+    # 800 Hz in whole ms steps 1, 1, 1, 2. Lost rows make such steps too, but rarely or unevenly.
+    if not _is_common((steps > strict) & (steps <= lenient)):
+        return strict
+    gaps = _gaps(elapsed, lenient)
+    return lenient if _spread(elapsed, gaps, _fit_period(elapsed, gaps)) < 1.5 * resolution else strict
+
+
+def _is_common(flags: NDArray[np.bool_]) -> bool:
+    return bool(flags.sum() > max(2, _RARE * len(flags)))
+
+
+def _gaps(elapsed: Samples, longest_step: float) -> NDArray[np.bool_]:
+    """Which rows follow a gap."""
+    return np.diff(elapsed, prepend=0) > longest_step
 
 
 def _fit_period(elapsed: Samples, gaps: NDArray[np.bool_]) -> float:

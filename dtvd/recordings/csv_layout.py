@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from dtvd.recordings.csv_cells import is_missing, is_value
+from dtvd.recordings.csv_cells import SPREADSHEET_ERRORS, is_missing, is_stamp, is_value
 from dtvd.recordings.errors import BadInput
 
 __all__ = ["Layout", "is_comment", "sniff_layout", "split_cells"]
@@ -48,7 +48,8 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT_MARKS) and not line.lstrip(' "').startswith("#N/A")
+    start = line.lstrip(' "')
+    return start.startswith(_COMMENT_MARKS) and not start.startswith(SPREADSHEET_ERRORS)
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
@@ -88,6 +89,8 @@ def sniff_layout(path: Path) -> Layout:
 
     filled = max(column + 1 for cells in body for column, cell in enumerate(cells) if cell)
     headings = [row for row in rows[:first] if _is_heading(row[1], filled)]
+    # Beside a row of words alone, one that also has numbers is metadata or a damaged row of data.
+    headings = [row for row in headings if not any(map(is_value, row[1]))] or headings
     headings = headings or _commented_heading(lines[: rows[first][0]], delimiter, filled)
     names, units = _names_and_units(headings)
     width = max(filled, len(names))
@@ -111,7 +114,7 @@ def _read_head(path: Path) -> tuple[str, list[str]]:
     text = head.decode(encoding, errors="replace")
     if text.startswith("LabVIEW Measurement"):
         raise BadInput("LabVIEW LVM files are not supported yet; export the signals as CSV or WFDB")
-    if _CONTROL.search(text[:1000]):  # further down it is damage, reported with its line
+    if 100 * len(_CONTROL.findall(text)) > len(text):  # a stray one is damage, reported with its line
         if path.suffix.lower() == ".dat":
             raise BadInput(f"is binary, and the WFDB header {path.stem}.hea is not beside it")
         raise BadInput("is binary, not a CSV file or a WFDB header")
@@ -185,7 +188,7 @@ def _names_and_units(headings: list[_Row]) -> tuple[list[str], list[str]]:
 def _has_decimal_comma(rows: list[_Row], numeric: list[int]) -> bool:
     cells = [(i, row[column]) for i, row in rows for column in numeric if column < len(row)]
     with_comma = [(i, cell) for i, cell in cells if _COMMA_NUMBER.fullmatch(cell)]
-    if len(with_comma) <= sum("." in cell for _, cell in cells):
+    if len(with_comma) <= sum("." in cell and not is_stamp(cell) for _, cell in cells):
         return False  # a stray comma is then reported on its own line
     if all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
         index, cell = with_comma[0]

@@ -78,12 +78,8 @@ class RowParser:
             values = self._load(_with_empty_cells_as_nan(text, delimiter))
         if values is None or len(values) != line_count:
             return None
-        if (
-            self._time_column is not None
-            and np.isnan(values[:, self._columns.index(self._time_column)]).any()
-        ):
-            return None
-        return values
+        times = [i for i, column in enumerate(self._columns) if column == self._time_column]
+        return values if np.isfinite(values[:, times]).all() else None
 
     def _load(self, text: str) -> Samples | None:
         # Asking for the last column too makes a short row fail, so it cannot hide a long one in the count.
@@ -125,7 +121,7 @@ class RowParser:
                     "a missing sample; write NaN there or remove it"
                 )
             if len(cells) < width or any(cells[width:]):
-                raise BadInput(f"line {number} has {len(cells)} cells where {width} are expected")
+                raise BadInput(f"line {number} should have {width} cells, and has {len(cells)}")
             rows.append([self._parse_cell(cells[column], column, number) for column in self._columns])
             line_numbers.append(number)
         return np.array(rows, dtype=np.float64), np.array(line_numbers, dtype=np.int64)

@@ -1,5 +1,6 @@
 """Any supported file as a stream of ECG and SCG at 1 kHz."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from dtvd.recordings.channels import choose_channels
 from dtvd.recordings.errors import BadInput, blamed_on
-from dtvd.recordings.resampling import Resampler, Samples, check_rate
+from dtvd.recordings.resampling import RATE_HZ, Resampler, Samples, check_rate
 
 __all__ = ["Recording", "open_recording"]
 
@@ -58,7 +59,7 @@ class Recording:
         """The share of the file that `blocks` has read, from 0 to 1."""
 
     def blocks(self) -> Iterator[tuple[Samples, Samples]]:
-        """ECG and SCG in the file's units, up to 30 s at a time. Sample k is k ms after the file's first.
+        """ECG and SCG in the file's units, about 30 s at a time. Sample k is k ms after the file's first.
 
         What is missing is NaN. Raises `RecordingError` where the file turns out to be bad.
         """
@@ -67,14 +68,14 @@ class Recording:
         waiting: list[Samples] = [np.empty(0) for _ in resamplers]
         delivered = 0
         with blamed_on(self.path):
-            for chunk, progress in self._reader.chunks(self._channels):
+            for chunk, progress in self._short_chunks():
                 waiting = [
                     np.concatenate((earlier, resampler.push(np.where(np.isfinite(new), new, np.nan))))
                     for earlier, resampler, new in zip(waiting, resamplers, chunk, strict=True)
                 ]
                 self.progress = progress
                 # Channels of different rates complete their outputs at different moments.
-                while count := min(_BLOCK_SAMPLES, *map(len, waiting)):
+                if count := min(map(len, waiting)):
                     scg = waiting[1][:count] if len(waiting) > 1 else np.full(count, np.nan)
                     yield waiting[0][:count], scg
                     waiting = [samples[count:] for samples in waiting]
@@ -82,6 +83,13 @@ class Recording:
             if not delivered:
                 raise BadInput("holds no samples")
         self.progress = 1.0
+
+    def _short_chunks(self) -> Iterator[tuple[Sequence[Samples], float]]:
+        """The reader's chunks, cut to a block's duration: upsampling a long one would multiply its memory."""
+        for chunk, progress in self._reader.chunks(self._channels):
+            count = math.ceil(len(chunk[0]) * RATE_HZ / self.source_rate_hz / _BLOCK_SAMPLES)
+            pieces = zip(*(np.array_split(samples, count) for samples in chunk), strict=True)
+            yield from zip(pieces, np.linspace(self.progress, progress, count + 1)[1:].tolist(), strict=True)
 
 
 def open_recording(

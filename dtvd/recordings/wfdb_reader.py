@@ -61,6 +61,8 @@ class WfdbReader:
                 for name, frames in zip(header.seg_name, header.seg_len, strict=True)
                 if frames
             ]
+            if header.sig_len and header.sig_len != (total := sum(header.seg_len)):
+                raise BadInput(f"the header states {header.sig_len} frames, but its segments have {total}")
             self._matched_by_name = header.layout == "variable"
             first = next((name for name in header.seg_name if name != _GAP), None)
             if first is None:
