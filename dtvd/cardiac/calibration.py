@@ -16,7 +16,10 @@ from dtvd.cardiac.t_wave import find_t_wave
 
 SYSTOLIC_COMPLEX_MS = (0, 200)
 LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.5 to 1, noise at about 0
-LEAST_CONTRAST = 1.9  # the median of 15 envelopes of noise alone rarely swings this much
+LEAST_EVIDENCE = 4.5  # noise alone reaches this in about one calibration in two hundred
+# After a refusal, the refused cycles count too. That makes a faint sound 1.4 times clearer and leaves
+# noise as it was, so the bar can rise, and trying again and again does not end in a chance acceptance.
+LEAST_POOLED_EVIDENCE = 5.5
 SOUND_PEAK_MS = 25  # how long after AC its sound peaks
 LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
@@ -65,9 +68,16 @@ class Calibration:
     listener: AcListener | None = None  # re-measures AC between bursts
 
 
-def calibrate(cycles: Sequence[Cycle], timing: Timing, model: Model, largest_spread_ms: float) -> Calibration:
+def calibrate(
+    cycles: Sequence[Cycle],
+    timing: Timing,
+    model: Model,
+    largest_spread_ms: float,
+    refused: Sequence[Cycle] = (),
+) -> Calibration:
+    """`refused` are the cycles of the attempt before. They can vouch for AC's sound, but are not measured."""
     if timing is Timing.SCG:
-        return _from_scg(cycles, model, largest_spread_ms)
+        return _from_scg(cycles, refused, model, largest_spread_ms)
     rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
     if timing is Timing.REGRESSION:
         return Calibration(
@@ -87,7 +97,9 @@ def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
     return Estimate(float(inliers.mean()), float(inliers.std()), len(inliers) / len(picks_ms))
 
 
-def _from_scg(cycles: Sequence[Cycle], model: Model, largest_spread_ms: float) -> Calibration:
+def _from_scg(
+    cycles: Sequence[Cycle], refused: Sequence[Cycle], model: Model, largest_spread_ms: float
+) -> Calibration:
     ensemble = Ensemble(cycles)
     if ensemble.agreement(*SYSTOLIC_COMPLEX_MS) < LEAST_AGREEMENT:
         return Calibration(ensemble.heart_rate_bpm, Refusal.NO_HEART_SIGNAL)
@@ -97,11 +109,12 @@ def _from_scg(cycles: Sequence[Cycle], model: Model, largest_spread_ms: float) -
     )
     mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
-    opens_ms, closes_ms = window_ms(Profile.AC, ensemble)
-    sound = ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
+    pooled = Ensemble([*refused, *cycles]) if refused else ensemble
+    opens_ms, closes_ms = window_ms(Profile.AC, pooled)
+    sound = pooled.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
     t_wave = find_t_wave(cycles)
 
-    if ac is None or sound.contrast < LEAST_CONTRAST:
+    if ac is None or sound.evidence < (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
         return replace(found, refusal=Refusal.NO_AC)
     if ac.inliers < LEAST_INLIERS or ac.spread_ms > largest_spread_ms:
         return replace(found, refusal=Refusal.SCATTERED)
@@ -111,5 +124,6 @@ def _from_scg(cycles: Sequence[Cycle], model: Model, largest_spread_ms: float) -
         return replace(found, refusal=Refusal.BEFORE_T_PEAK)
     if mc is None or mc.inliers <= 0.5:  # a majority will do: the stop never waits for an MC later than R
         return replace(found, refusal=Refusal.NO_MC)
-    doubt_ms = ac.spread_ms + max(0.0, sound.onset_ms - ac.mean_ms)
-    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(ensemble, round(ac.mean_ms)))
+    # Half the spread: most of it is the picks' noise, which the mean has averaged away.
+    doubt_ms = ac.spread_ms / 2 + max(0.0, sound.onset_ms - ac.mean_ms)
+    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(pooled, round(ac.mean_ms)))

@@ -59,7 +59,8 @@ class EcgFilter:
         slope = self._to_slope(steps)
         self.slope.append(slope)
         self.steepness.append(np.abs(slope))
-        self.energy.append(self._to_energy(np.square(self._to_band(slope))))
+        # As it dies away on a flat line, rounding can take the energy below zero.
+        self.energy.append(np.abs(self._to_energy(np.square(self._to_band(slope)))))
 
     def smoothed(self, start: int, stop: int) -> Samples:
         """The ECG without hum or offset, in true time. It needs `delay_ms` of samples beyond `stop`."""

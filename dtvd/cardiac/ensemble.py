@@ -4,6 +4,7 @@ A cycle is filtered only once it is complete. So the filters can be free of dela
 future, and no sample from outside the cycle, such as a burst, can leak into it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -19,6 +20,10 @@ _SMOOTH = signal.butter(2, (5, 40), "bandpass", fs=RATE_HZ, output="sos")  # no 
 _VALVES = signal.butter(2, (20, 90), "bandpass", fs=RATE_HZ, output="sos")  # where valves ring
 ENVELOPE_SMOOTHING_MS = 15  # under a period of the band's middle, so the leading edge stays sharp
 RISE_MS = 60  # a heart sound reaches its peak within this time
+HUSH_MS, SOUND_MS = (-50, -10), (0, 35)  # from a sound's onset: the two stretches whose loudness is compared
+RING_MS = (-5, 55)  # and the stretch over which it rings
+STEADIEST_RISE = 0.25  # in nepers; were cycles any steadier than real ones, a mere ripple would count
+LIKENESS_WEIGHT = 10.0  # in noise the cycles' correlation scatters by 0.05, so this adds little by chance
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +41,7 @@ class Sound:
     """A burst in the envelope."""
 
     onset_ms: int  # after R: half height on its leading edge
-    contrast: float  # its peak over the trough before it
+    evidence: float  # that it is no chance swing of the noise, on the scale of Student's t
 
 
 class Ensemble:
@@ -48,7 +53,8 @@ class Ensemble:
         self.heart_rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
         self.length_ms = length - LEAD_MS
         self.waves = signal.sosfiltfilt(_SMOOTH, scg - scg[:, :1])
-        self.envelopes = valve_envelope(scg)
+        self._ringing = _ringing(scg)
+        self.envelopes = _envelope(self._ringing)
         # Medians, so that a cough in one cycle does not show.
         self.wave: Samples = np.median(self.waves, axis=0)
         self.envelope: Samples = np.median(self.envelopes, axis=0)
@@ -60,17 +66,35 @@ class Ensemble:
         peak = span.start + int((self.envelope - troughs)[span].argmax())
         top, trough = self.envelope[peak], troughs[peak]
         onset = int(np.flatnonzero(self.envelope[: peak + 1] <= (top + trough) / 2)[-1])
-        return Sound(onset - LEAD_MS, float(top / trough) if trough > 0 else 0.0)
+        hush, sound = (self.envelopes[:, onset + a : onset + b].mean(axis=1) for a, b in (HUSH_MS, SOUND_MS))
+        if not (hush.min() > 0 and sound.min() > 0):
+            return Sound(onset - LEAD_MS, 0.0)
+        # A real sound is louder than the hush before it in cycle after cycle, and rings alike in them.
+        rises = np.log(sound / hush)
+        t = rises.mean() * math.sqrt(len(rises)) / max(rises.std(ddof=1), STEADIEST_RISE)
+        likeness = _likeness(self._ringing[:, onset + RING_MS[0] : onset + RING_MS[1]])
+        return Sound(onset - LEAD_MS, float(t + min(t, LIKENESS_WEIGHT * likeness)))
 
     def agreement(self, from_ms: int, to_ms: int) -> float:
-        """How alike the cycles are between two times after R: the median correlation of two of them."""
-        pieces = self.waves[:, LEAD_MS + from_ms : LEAD_MS + to_ms]
-        norms = np.linalg.norm(pieces, axis=1, keepdims=True)
-        units = np.divide(pieces, norms, out=np.zeros_like(pieces), where=norms > 0)
-        return float(np.median((units @ units.T)[np.triu_indices(len(units), 1)]))
+        """How alike the smoothed cycles are between two times after R."""
+        return _likeness(self.waves[:, LEAD_MS + from_ms : LEAD_MS + to_ms])
 
 
 def valve_envelope(scg: Samples) -> Samples:
-    """The strength of the 20-90 Hz content along the last axis."""
-    ringing = signal.sosfiltfilt(_VALVES, scg - scg[..., :1])
+    """The strength of the 20-90 Hz content."""
+    return _envelope(_ringing(scg))
+
+
+def _ringing(scg: Samples) -> Samples:
+    return np.asarray(signal.sosfiltfilt(_VALVES, scg - scg[..., :1]))
+
+
+def _envelope(ringing: Samples) -> Samples:
     return np.asarray(ndimage.uniform_filter1d(np.abs(signal.hilbert(ringing)), ENVELOPE_SMOOTHING_MS))
+
+
+def _likeness(rows: Samples) -> float:
+    """The median correlation of two rows."""
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    units = np.divide(rows, norms, out=np.zeros_like(rows), where=norms > 0)
+    return float(np.median((units @ units.T)[np.triu_indices(len(units), 1)]))

@@ -15,7 +15,7 @@ from dtvd.cardiac.samples import Samples
 PATTERN_MS = (-45, 45)  # around AC: the hush before the sound, and its peak
 REACH_MS = 45  # the largest drift that can be measured; beyond it, AC is simply not found
 SETTLE_MS = 10  # at either end, for the filter
-BEATS = 4  # one beat's envelope is too noisy; more would lag behind the drift
+BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
 LEAST_LIKENESS = 0.6  # correlation with the calibration's envelope
 
 

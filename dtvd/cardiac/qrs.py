@@ -20,14 +20,19 @@ RELEARN_EVERY_MS = 500
 SILENCE_MS = 2500  # without a beat for this long, the level may be wrong
 DISTINCT = 4.0  # peak over lower-quartile amplitude; band-limited noise stays near 3
 FAINTEST = 0.25  # of the level so far: anything weaker may be P waves without a QRS ...
-FAINT_WAIT_MS = 10_000  # ... so it is not learnt until the asystole alarm has had its turn
+FAINT_WAIT_MS = 10_000  # ... so it is not learnt until the asystole alarm has had its turn ...
+FAINT_DISTINCT = 8.0  # ... and only if no stretch of noise could pass for it
 THRESHOLD = 0.3  # of the usual QRS amplitude
 SETTLE_MS = 60  # a hump is complete when it has not grown for this long
 WEAK = 0.6  # of the usual amplitude: such a hump may be a large P wave ...
 WEAK_SETTLE_MS = 260  # ... so it waits out a long PR interval for a stronger one
 LONGEST_HUMP_MS = 450  # a hump that is still growing by then is judged as it is
 REFRACTORY_MS = 200  # the ventricle cannot fire again sooner
-T_WAVE_SLOPE = 0.6  # where a T wave is due, a QRS must be this steep against the last one
+T_WAVE_SLOPE = 0.5  # of the last QRS's: where a T wave is due, a gentler hump is one
+# A peaked T wave can be steeper. It is known by recurring after every beat, as an early ectopic does not.
+T_ZONE_MS = 480  # at any rate: were it to shrink with the rate, one T wave taken for a beat would let in all
+T_WAVE_SIZE = 0.7  # of the last QRS, in slope and in amplitude, at the most
+T_WAVE_GROWTH = 1.5  # over the earlier T waves, at the most
 QRS_SPAN_MS = 130  # the whole of a QRS lies within this time before its hump's top
 MEMORY_BEATS = 8
 
@@ -46,6 +51,7 @@ class QrsConfirmer:
         self._ecg = ecg
         self._amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._t_amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._threshold = math.inf
         self._trusted_amplitude = 0.0
         self._relearnt = False
@@ -74,7 +80,7 @@ class QrsConfirmer:
         amplitude = math.sqrt(energy[top - self._hump_start])
         slope = float(self._ecg.steepness.window(top - QRS_SPAN_MS, top + 1).max())
         is_tail = top == self._hump_start  # only the falling side of an earlier hump
-        is_qrs = not is_tail and not self._is_t_wave(top, slope)
+        is_qrs = not is_tail and not self._is_t_wave(top, slope, amplitude)
         complete_at = top + (
             WEAK_SETTLE_MS if is_qrs and amplitude < WEAK * self._usual_amplitude() else SETTLE_MS
         )
@@ -85,6 +91,7 @@ class QrsConfirmer:
         if not is_qrs:
             return None
 
+        self._note_t_wave(top)
         self._amplitudes.append(amplitude)
         self._slopes.append(slope)
         self._threshold = (THRESHOLD * self._usual_amplitude()) ** 2
@@ -102,25 +109,41 @@ class QrsConfirmer:
         # The high median: were every second hump a false one, the level would still be a QRS's.
         return median_high(self._amplitudes)
 
-    def _is_t_wave(self, top: int, slope: float) -> bool:
+    def _is_t_wave(self, top: int, slope: float, amplitude: float) -> bool:
         if top - self._last_top < REFRACTORY_MS:
             return True
-        return top < self._t_end_sample and slope < T_WAVE_SLOPE * max(self._slopes[-1], median(self._slopes))
+        if not self._slopes or top >= max(self._t_end_sample, self._last_top + T_ZONE_MS):
+            return False
+        steep = slope / max(self._slopes[-1], median(self._slopes))
+        large = amplitude / max(self._amplitudes[-1], self._usual_amplitude())
+        recurs = len(self._t_amplitudes) < 3 or amplitude < T_WAVE_GROWTH * median(self._t_amplitudes)
+        return (steep < T_WAVE_SLOPE and top < self._t_end_sample) or (
+            max(steep, large) < T_WAVE_SIZE and recurs
+        )
+
+    def _note_t_wave(self, top: int) -> None:
+        """Remember the size of what followed the last beat, now that the next has come."""
+        start, stop = (
+            self._last_top + REFRACTORY_MS - SETTLE_MS,
+            min(self._last_top + T_ZONE_MS, top - QRS_SPAN_MS),
+        )
+        if self._slopes and start < stop and top - self._last_top < SILENCE_MS:
+            self._t_amplitudes.append(math.sqrt(self._ecg.energy.window(start, stop).max()))
 
     def _learn(self, now: int) -> None:
         self._learn_at = now + RELEARN_EVERY_MS
         energy = self._ecg.energy.window(now - LEARN_MS + 1, now + 1)
-        peak, floor = math.sqrt(energy.max()), math.sqrt(max(np.sort(energy)[LEARN_MS // 4], 0.0))
-        faint = peak < FAINTEST * self._trusted_amplitude and now - self._last_top < FAINT_WAIT_MS
-        if (
-            faint
-            or peak <= DISTINCT * floor
-            or not np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0
-        ):
+        peak, floor = math.sqrt(energy.max()), math.sqrt(np.sort(energy)[LEARN_MS // 4])
+        faint = peak < FAINTEST * self._trusted_amplitude
+        if faint and now - self._last_top < FAINT_WAIT_MS:
+            return
+        alive = np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0  # false for NaN too
+        if not alive or peak <= (FAINT_DISTINCT if faint else DISTINCT) * floor:
             return
         self._amplitudes.clear()
         self._amplitudes.append(peak)
         self._threshold = (0.5 * peak) ** 2  # cautious, so that the first hump is no T wave
         self._slopes.clear()
+        self._t_amplitudes.clear()
         self._t_end_sample, self._armed_from = 0, now + 1
         self._learn_at, self._relearnt = now + LEARN_MS, True

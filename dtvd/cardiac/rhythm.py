@@ -16,7 +16,7 @@ REGULARITY_BEATS = 16
 IRREGULAR_JUMPS = 7
 IRREGULAR_RECENT_JUMPS = 5  # of the last RATE_BEATS, so that an onset is caught sooner
 REGULAR_JUMPS = 3  # the gap between the two keeps fibrillation from passing in a calm stretch
-FORECAST_BEATS = 12  # three breaths, each with its shortest interval
+FORECAST_BEATS = 12  # three breaths
 
 
 class BeatKind(StrEnum):
@@ -40,8 +40,7 @@ class Rhythm:
     kind: BeatKind = BeatKind.UNKNOWN
     regularity: Regularity = Regularity.UNKNOWN
     usual_rr_ms: float | None = None
-    shortest_rr_ms: float | None = None  # among the recent normal beats
-    rr_scatter_ms: float = 0.0  # their mean change from one to the next
+    earliest_rr_ms: float | None = None  # how soon the next normal beat is to be expected
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -71,15 +70,18 @@ class RhythmTracker:
         self._intervals_ms.append(rr_ms)
         if kind is BeatKind.NORMAL:
             self._normal_ms.append(rr_ms)
-        changes_ms = [abs(later - earlier) for earlier, later in pairwise(self._normal_ms)]
-        self.rhythm = Rhythm(
-            kind,
-            self._regularity(),
-            usual_rr_ms=median(self._intervals_ms),
-            shortest_rr_ms=min(self._normal_ms, default=None),
-            rr_scatter_ms=fmean(changes_ms) if changes_ms else 0.0,
-        )
+        usual_rr_ms = median(self._intervals_ms)
+        self.rhythm = Rhythm(kind, self._regularity(), usual_rr_ms, self._earliest_rr_ms(usual_rr_ms))
         return self.rhythm
+
+    def _earliest_rr_ms(self, usual_rr_ms: float) -> float | None:
+        """The mean of two low guesses. One knows the trough of a breath, the other follows a trend."""
+        normal_ms = list(self._normal_ms)
+        if len(normal_ms) < 2:
+            return None
+        scatter_ms = fmean(abs(later - earlier) for earlier, later in pairwise(normal_ms))
+        trough_ms, trend_ms = min(normal_ms[-RATE_BEATS:]), normal_ms[-1] - 2 * scatter_ms
+        return min((trough_ms + trend_ms) / 2, usual_rr_ms)
 
     def _classify(self, rr_ms: int, usual_shape: bool) -> BeatKind:
         usual_rr_ms = self.rhythm.usual_rr_ms

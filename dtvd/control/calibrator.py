@@ -4,6 +4,7 @@ from dtvd.cardiac.calibration import Calibration, Estimate, Timing, calibrate
 from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.ensemble import LEAD_MS, LONGEST_MS, Cycle
+from dtvd.cardiac.listening import BEATS
 from dtvd.cardiac.physiology import AC_MS_PER_BPM
 from dtvd.cardiac.qda import Model
 from dtvd.control.chest import Chest
@@ -12,7 +13,8 @@ from dtvd.control.settings import CalibrationSettings
 
 OLDEST_CYCLE_MS = 4000  # per cycle needed: 15 cycles must lie within a minute to describe one state
 LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
-UNHEARD_CHECKS = 3  # in a row; a sigh or a word spoils one or two
+# A check that finds AC moved or gone makes every burst wait for it, which is safe and asks again at once.
+DOUBTFUL_CHECKS = BEATS + 1  # in a row: by then two separate sets of beats have said the same
 
 
 class Gathering:
@@ -21,6 +23,7 @@ class Gathering:
     def __init__(self, settings: CalibrationSettings, timing: Timing, chest: Chest) -> None:
         self._settings, self._timing, self._chest = settings, timing, chest
         self.cycles: list[Cycle] = []
+        self._refused: list[Cycle] = []
         self.refusals = 0
         self.scg_missing = False
 
@@ -35,12 +38,16 @@ class Gathering:
         self.scg_missing = scg is None
         if scg is None:
             return
-        self.cycles = [
-            cycle
-            for cycle in self.cycles
-            if beat.r_sample - cycle.r_sample <= OLDEST_CYCLE_MS * self._settings.cycles
-            and not _rate_moved(cycle.heart_rate_bpm, rate_bpm, self._settings)
-        ]
+        oldest_ms = OLDEST_CYCLE_MS * self._settings.cycles
+        self.cycles, self._refused = (
+            [
+                cycle
+                for cycle in cycles
+                if beat.r_sample - cycle.r_sample <= oldest_ms
+                and not _rate_moved(cycle.heart_rate_bpm, rate_bpm, self._settings)
+            ]
+            for cycles in (self.cycles, self._refused)
+        )
         self.cycles.append(Cycle(beat.r_sample, rate_bpm, wave, scg))
 
     @property
@@ -48,9 +55,10 @@ class Gathering:
         return len(self.cycles) >= self._settings.cycles
 
     def conclude(self, now: int, model: Model) -> tuple[Calibration, list[Event]]:
-        """Calibrate, and start afresh: trying the same cycles again would only fish for an acceptance."""
+        """Calibrate, and start on a fresh run of cycles."""
         cycles, self.cycles = self.cycles, []
-        result = calibrate(cycles, self._timing, model, self._settings.max_spread_ms)
+        result = calibrate(cycles, self._timing, model, self._settings.max_spread_ms, self._refused)
+        self._refused = cycles
         self.refusals = self.refusals + 1 if result.refusal else 0
         events: list[Event] = [
             ClosuresMeasured(now, r, None if mc is None else r + mc, None if ac is None else r + ac)
@@ -86,11 +94,12 @@ class InForce:
         self._listener, self._rate_bpm = calibration.listener, calibration.heart_rate_bpm
         self._r_ac_ms = calibration.ac.mean_ms + calibration.ac_doubt_ms
         self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
-        self._drift_ms = self._unheard_checks = self._beats_since_heard = 0
+        self._drift_ms: int | None = 0
+        self._doubtful_checks = self._beats_since_heard = 0
 
     def latest_r_ac_ms(self, rate_bpm: float) -> float:
         """A slower rate or a measured drift moves AC later. Only a new calibration moves it earlier."""
-        return self._r_ac_ms + max(0.0, AC_MS_PER_BPM * (self._rate_bpm - rate_bpm), self._drift_ms)
+        return self._r_ac_ms + max(0.0, AC_MS_PER_BPM * (self._rate_bpm - rate_bpm), self._drift_ms or 0)
 
     def hush_ms(self) -> int:
         """Until when, after R, this beat's burst must wait so that AC can be heard; 0 on most beats."""
@@ -108,12 +117,10 @@ class InForce:
         self._listener.hear(self._chest.quiet(start, stop))
         if not self._listener.ready:
             return []
-        drift_ms = self._listener.drift_ms()
-        if drift_ms is None:
-            self._unheard_checks += 1
-        else:
-            self._drift_ms, self._unheard_checks = drift_ms, 0
-        return [AcChecked(now, drift_ms)]
+        self._drift_ms = self._listener.drift_ms()
+        doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
+        self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
+        return [AcChecked(now, self._drift_ms)]
 
     def why_stale(self, beat: Beat) -> str | None:
         rate_bpm = beat.rhythm.heart_rate_bpm
@@ -121,20 +128,20 @@ class InForce:
             return "the rhythm was lost"
         if _rate_moved(self._rate_bpm, rate_bpm, self._settings):
             return f"the heart rate moved from {self._rate_bpm:.0f} to {rate_bpm:.0f} bpm"
-        if abs(self._drift_ms) > LARGEST_DRIFT_MS:
+        if self._doubtful_checks >= DOUBTFUL_CHECKS:
+            if self._drift_ms is None:
+                return "aortic closure is no longer heard where it was"
             return f"aortic closure drifted by {self._drift_ms:+d} ms"
-        if self._unheard_checks >= UNHEARD_CHECKS:
-            return "aortic closure is no longer heard where it was"
         if beat.sample - self._since_sample >= 1000 * self._settings.max_age_s:
             return f"the calibration is {self._settings.max_age_s:g} s old"
         return None
 
     def _listening_is_due(self) -> bool:
-        return self._beats_since_heard >= self._settings.listen_every_beats - 1
+        return self._doubtful_checks > 0 or self._beats_since_heard >= self._settings.listen_every_beats - 1
 
 
 def _rate_moved(from_bpm: float, to_bpm: float, settings: CalibrationSettings) -> bool:
-    return abs(to_bpm - from_bpm) > from_bpm * settings.rate_change_percent / 100
+    return abs(to_bpm - from_bpm) > settings.rate_change_bpm
 
 
 def _rounded(estimate: Estimate | None) -> tuple[float | None, float | None]:

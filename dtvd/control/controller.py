@@ -116,6 +116,12 @@ class Controller:
         self._begin_signal()
         return self._drain()
 
+    def burst_missed(self, burst_id: int) -> list[Event]:
+        """Take word that the vibrator did not see a burst through, so that the witness does not blame it."""
+        if self.open_burst and self.open_burst.burst_id == burst_id:
+            self._stop_burst(Reason.NOT_DELIVERED, witnessed=False)
+        return self._drain()
+
     def _begin_signal(self) -> None:
         burst = self.settings.burst
         self._ecg = EcgStage(self.samples_seen, None if burst.sweep_to_hz else burst.frequency_hz)
@@ -183,7 +189,8 @@ class Controller:
         rhythm, limits = beat.rhythm, self.settings.rhythm
         rate_bpm = round(rhythm.heart_rate_bpm, 1) if rhythm.heart_rate_bpm else None
         self._silent_since_sample = beat.r_sample
-        self._alarm(Alarm.ASYSTOLE, False)
+        if beat.quality is Quality.GOOD:
+            self._alarm(Alarm.ASYSTOLE, False)
         self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR)
         if rhythm.regularity is not Regularity.UNKNOWN:
             self._alarm(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, limits))
@@ -240,17 +247,17 @@ class Controller:
         self._events.append(burst)
         return None
 
-    def _stop_burst(self, cause: Reason) -> None:
+    def _stop_burst(self, cause: Reason, *, witnessed: bool = True) -> None:
         if burst := self.open_burst:
             self._events.append(StopNow(self._now, burst.burst_id, cause))
             self._chest.cut_short(self._now)
-            self._close_burst(self._now + self.settings.burst.latency_ms)
+            self._close_burst(self._now + self.settings.burst.latency_ms, witnessed=witnessed)
             self._withhold(cause)
 
-    def _close_burst(self, off_sample: int) -> None:
+    def _close_burst(self, off_sample: int, *, witnessed: bool = True) -> None:
         if (burst := self.open_burst) and off_sample > burst.start_sample:
             self._rested_sample = off_sample + self.settings.burst.min_rest_ms
-            if self._witness:
+            if self._witness and witnessed:
                 self._witness.burst_ended(burst.start_sample, self._now)
         self._gate.close(off_sample)
 

@@ -41,6 +41,7 @@ class Reason(StrEnum):
     QRS_ONSET = "qrs_onset"
     DIASTOLE_TOO_SHORT = "diastole_too_short"
     GATE_VETO = "gate_veto"
+    NOT_DELIVERED = "not_delivered"  # the samples were stale, or the vibrator refused
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,17 +45,14 @@ def schedule(
 ) -> tuple[int, int] | Reason:
     """The start and stop sample of this beat's burst. `r_ac_ms` is the latest that AC is expected."""
     rhythm = beat.rhythm
-    if rhythm.regularity is not Regularity.REGULAR or rhythm.shortest_rr_ms is None or not rhythm.usual_rr_ms:
+    if rhythm.regularity is not Regularity.REGULAR or rhythm.earliest_rr_ms is None:
         return Reason.RHYTHM_UNKNOWN
     start = max(
         beat.r_sample + math.ceil(r_ac_ms + settings.guard_ms),
         beat.sample + settings.latency_ms,
         not_before_sample,
     )
-    earliest_rr_ms = (
-        min(rhythm.shortest_rr_ms, rhythm.usual_rr_ms) - rhythm.rr_scatter_ms - settings.margin_ms
-    )
-    still_by_ms = earliest_rr_ms + min(r_mc_ms, 0.0)
+    still_by_ms = rhythm.earliest_rr_ms + min(r_mc_ms, 0.0) - settings.margin_ms
     # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
     stop = beat.r_sample + math.floor(still_by_ms) - settings.run_down_ms - settings.latency_ms
     stop = min(stop, start + settings.max_length_ms)

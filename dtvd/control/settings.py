@@ -32,8 +32,11 @@ class CalibrationSettings(Section):
     max_spread_ms: float = Field(
         20, ge=5, le=20, description="Refuse a larger standard deviation of R-AC; the paper's error is 20 ms."
     )
-    rate_change_percent: float = Field(
-        10, ge=3, le=15, description="Recalibrate when the rate moves this far; 10 % is about 15 ms of R-AC."
+    rate_change_bpm: float = Field(
+        9,
+        ge=3,
+        le=12,
+        description="Recalibrate when the rate moves this far; 9 bpm is just under 20 ms of R-AC.",
     )
     max_age_s: float = Field(300, ge=20, le=600, description="Recalibrate after this long in any case.")
     listen_every_beats: int = Field(
@@ -52,7 +55,7 @@ class BurstSettings(Section):
         15,
         ge=5,
         le=200,
-        description="Be still this long before the earliest expected beat, plus the rhythm's own scatter.",
+        description="Be still this long before the earliest expected beat.",
     )
     run_down_ms: int = Field(10, ge=10, le=50, description="How long the chest shakes after the drive stops.")
     latency_ms: int = Field(
