@@ -89,7 +89,7 @@ def _records(ensemble: Ensemble, row: int, span: slice) -> Candidates:
 
     def rise(envelope: Samples) -> Samples:
         floor = _FLOOR * loudest
-        return np.log((envelope[first + EDGE_MS] + floor) / (envelope[first - EDGE_MS] + floor))
+        return np.asarray(np.log((envelope[first + EDGE_MS] + floor) / (envelope[first - EDGE_MS] + floor)))
 
     # Positive where the other cycles make the same first stroke.
     agreement = (ensemble.wave[records[:, 1]] - ensemble.wave[first]) * np.sign(slopes[:, 0]) / size

@@ -63,9 +63,9 @@ def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float
     top, bottom = qrs.max(), qrs.min()
     for extreme in (top, bottom):
         # The baseline of a noise-free signal is an extreme too, but it lies at the window's edge.
-        if np.count_nonzero(qrs == extreme) >= CLIPPED_MS and abs(extreme - qrs[0]) > 0.3 * (top - bottom):
-            if extreme != qrs[-1]:
-                return Quality.CLIPPED
+        is_peak = abs(extreme - qrs[0]) > 0.3 * (top - bottom) and extreme != qrs[-1]
+        if is_peak and np.count_nonzero(qrs == extreme) >= CLIPPED_MS:
+            return Quality.CLIPPED
     steepness = ecg.steepness.window(cycle_start, r_sample)
     middle = len(steepness) // 2
     return Quality.NOISY if np.partition(steepness, middle)[middle] > NOISY * qrs_slope else Quality.GOOD

@@ -58,15 +58,14 @@ def _print_score(treatment: "Treatment") -> None:
     totals, score = treatment.outcome.totals(), treatment.score()
     early = totals["bursts"] - totals["bursts_ended_by"].get("planned", 0)
     covered = f"{score.diastole_covered_percent:.1f} % since the first accepted calibration"
-    print(
-        f"\nCalibrations      {totals['calibrations_accepted']} accepted, {totals['calibrations_refused']} refused"
-    )
-    print(
-        f"Bursts            {totals['bursts']}, of which {early} cut short; {totals['vibration_s']:.1f} s in all"
-    )
-    print(f"Diastole covered  {covered if treatment.calibrated_s() else 'none: no calibration was accepted'}")
-    print(
-        f"Systole touched   {score.systole_touched_ms:.0f} ms in {score.beats_touched} beats, against the truth"
-    )
+    lines = {
+        "Calibrations": "{calibrations_accepted} accepted, {calibrations_refused} refused".format_map(totals),
+        "Bursts": f"{totals['bursts']}, of which {early} cut short; {totals['vibration_s']:.1f} s in all",
+        "Diastole covered": covered if treatment.calibrated_s() else "none: no calibration was accepted",
+        "Systole touched": f"{score.systole_touched_ms:.0f} ms in {score.beats_touched} beats, by the truth",
+    }
+    print()
+    for name, line in lines.items():
+        print(f"{name:18}{line}")
     if faults := {"vibrator_dead", "vibrator_stuck"} & set(totals["alarms"]):
         print(f"These figures are of the drive. With {faults.pop()}, the chest felt something else.")

@@ -15,9 +15,12 @@ class Section(BaseModel):
 
 
 class RhythmSettings(Section):
-    min_rate_bpm: float = Field(40, ge=35, le=100, description="No vibration below this heart rate.")
+    min_rate_bpm: float = Field(default=40, ge=35, le=100, description="No vibration below this heart rate.")
     max_rate_bpm: float = Field(
-        130, ge=60, le=140, description="No vibration above this heart rate, where diastole all but vanishes."
+        default=130,
+        ge=60,
+        le=140,
+        description="No vibration above this heart rate, where diastole all but vanishes.",
     )
 
     @model_validator(mode="after")
@@ -28,48 +31,68 @@ class RhythmSettings(Section):
 
 
 class CalibrationSettings(Section):
-    cycles: int = Field(15, ge=15, le=40, description="Usable cycles in a calibration; the paper takes 15.")
+    cycles: int = Field(
+        default=15, ge=15, le=40, description="Usable cycles in a calibration; the paper takes 15."
+    )
     max_spread_ms: float = Field(
-        20, ge=5, le=20, description="Refuse a larger standard deviation of R-AC; the paper's error is 20 ms."
+        default=20,
+        ge=5,
+        le=20,
+        description="Refuse a larger standard deviation of R-AC; the paper's error is 20 ms.",
     )
     rate_change_bpm: float = Field(
-        9,
+        default=9,
         ge=3,
         le=12,
         description="Recalibrate when the rate moves this far; 9 bpm is just under 20 ms of R-AC.",
     )
-    max_age_s: float = Field(300, ge=20, le=600, description="Recalibrate after this long in any case.")
+    max_age_s: float = Field(
+        default=300, ge=20, le=600, description="Recalibrate after this long in any case."
+    )
     listen_every_beats: int = Field(
-        5, ge=2, le=10, description="One burst in this many starts late, so that AC can be measured again."
+        default=5,
+        ge=2,
+        le=10,
+        description="One burst in this many starts late, so that AC can be measured again.",
     )
 
 
 class BurstSettings(Section):
     guard_ms: float = Field(
-        25,
+        default=25,
         ge=15,
         le=200,
-        description="Wait this long after AC, plus the calibration's own doubt. SCG and echo differ by 12 ms (SD).",
+        description="Wait this long after AC, plus the calibration's doubt. SCG errs by 12 ms (SD).",
     )
     margin_ms: float = Field(
-        15,
+        default=15,
         ge=5,
         le=200,
         description="Be still this long before the earliest expected beat.",
     )
-    run_down_ms: int = Field(10, ge=10, le=50, description="How long the chest shakes after the drive stops.")
-    latency_ms: int = Field(
-        5, ge=1, le=30, description="From a sample to the drive's response. `dtvd check` measures it."
+    run_down_ms: int = Field(
+        default=10, ge=10, le=50, description="How long the chest shakes after the drive stops."
     )
-    max_length_ms: int = Field(800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
-    min_rest_ms: int = Field(SHORTEST_REST_MS, ge=SHORTEST_REST_MS, le=2000, description="The shortest rest.")
-    frequency_hz: int = Field(50, ge=20, le=120, description="The drive's frequency, or a sweep's first.")
-    sweep_to_hz: int | None = Field(None, ge=20, le=120, description="If set, each burst sweeps to this.")
-    amplitude_percent: int = Field(100, ge=1, le=100, description="Of the vibrator's full drive.")
+    latency_ms: int = Field(
+        default=5, ge=1, le=30, description="From a sample to the drive's response. `dtvd check` measures it."
+    )
+    max_length_ms: int = Field(default=800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
+    min_rest_ms: int = Field(
+        default=SHORTEST_REST_MS, ge=SHORTEST_REST_MS, le=2000, description="The shortest rest."
+    )
+    frequency_hz: int = Field(
+        default=50, ge=20, le=120, description="The drive's frequency, or a sweep's first."
+    )
+    sweep_to_hz: int | None = Field(
+        default=None, ge=20, le=120, description="If set, each burst sweeps to this."
+    )
+    amplitude_percent: int = Field(default=100, ge=1, le=100, description="Of the vibrator's full drive.")
 
 
 class TreatmentSettings(Section):
-    time_limit_min: float = Field(20, gt=0, le=60, description="A treatment stops by itself after this long.")
+    time_limit_min: float = Field(
+        default=20, gt=0, le=60, description="A treatment stops by itself after this long."
+    )
 
 
 class Settings(Section):

@@ -11,13 +11,18 @@ __all__ = ["Config"]
 
 
 class VibratorSettings(Section):
-    port: str | None = Field(None, min_length=1, description="The serial port, such as /dev/dtvd-vibrator.")
+    port: str | None = Field(
+        default=None, min_length=1, description="The serial port, such as /dev/dtvd-vibrator."
+    )
     lease_ms: int = Field(
-        40, ge=20, le=40, description="A burst ends this long after the newest checked ECG sample was taken."
+        default=40,
+        ge=20,
+        le=40,
+        description="A burst ends this long after the newest checked ECG sample was taken.",
     )
 
 
 class Config(Settings):
-    format_version: Literal[1] = Field(1, description="The version of this file's format.")
+    format_version: Literal[1] = Field(default=1, description="The version of this file's format.")
     daq: DaqSettings = DaqSettings()
     vibrator: VibratorSettings = VibratorSettings()
