@@ -13,7 +13,7 @@ from contextlib import suppress
 
 import serial
 
-from firmware_bridge.errors import LinkError
+from firmware_bridge.errors import LinkError, PortBusyError
 from firmware_bridge.wire import BAUD
 
 __all__ = ["Port"]
@@ -41,7 +41,7 @@ class Port:
             fcntl.ioctl(self.fd, termios.TIOCEXCL)  # This binds everyone but root.
         except (OSError, ValueError, termios.error) as error:
             advice = _ADVICE.get(getattr(error, "errno", 0), f"is not a usable serial port ({error})")
-            raise LinkError(f"{path} {advice}") from error
+            raise (PortBusyError if advice == _BUSY else LinkError)(f"{path} {advice}") from error
         with suppress(ValueError):  # Only some adapters have the setting.
             self._serial.set_low_latency_mode(True)
 

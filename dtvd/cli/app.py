@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from dtvd import __version__
-from dtvd.cli import demo, replay, simulate, train
+from dtvd.cli import check, ctl, demo, replay, run, simulate, train
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for command in (demo.demo, replay.replay, simulate.simulate, train.train):
+for command in (demo.demo, replay.replay, run.run, ctl.ctl, check.check, simulate.simulate, train.train):
     app.command()(command)
 
 

@@ -47,7 +47,7 @@ def demo(
 
 
 def _print_timeline(treatment: "Treatment") -> None:
-    from dtvd.cli.narration import narrate
+    from dtvd.control.narration import narrate
 
     for event in treatment.outcome.events:
         if line := narrate(event):

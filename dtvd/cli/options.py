@@ -27,6 +27,12 @@ RateHz = Annotated[
 ScenarioName = Annotated[
     str, typer.Option("--scenario", metavar="NAME", help=f"One of: {', '.join(SCENARIOS)}.")
 ]
+StateDir = Annotated[
+    Path,
+    typer.Option(
+        "--state-dir", metavar="DIR", envvar="DTVD_STATE_DIR", help="The daemon's sockets and sessions."
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which simulated person.")]
 
 

@@ -8,6 +8,7 @@ __all__ = ["Settings"]
 
 LONGEST_BURST_MS = 1000  # a diastole at 40 bpm
 SHORTEST_REST_MS = 200  # the shortest systole, with its guard
+LONGEST_LATENCY_MS = 30  # any slower, and a stop on QRS onset would come well into systole
 
 
 class Section(BaseModel):
@@ -74,7 +75,7 @@ class BurstSettings(Section):
         default=10, ge=10, le=50, description="How long the chest shakes after the drive stops."
     )
     latency_ms: int = Field(
-        default=5, ge=1, le=30, description="From a sample to the drive's response. `dtvd check` measures it."
+        default=5, ge=1, le=LONGEST_LATENCY_MS, description="From a sample to the drive's response. `dtvd check` measures it."
     )
     max_length_ms: int = Field(default=800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
     min_rest_ms: int = Field(

@@ -22,7 +22,14 @@ class VibratorSettings(Section):
     )
 
 
+class ServiceSettings(Section):
+    realtime_priority: int = Field(
+        default=50, ge=0, le=98, description="The SCHED_FIFO priority to ask for; 0 asks for none."
+    )
+
+
 class Config(Settings):
     format_version: Literal[1] = Field(default=1, description="The version of this file's format.")
     daq: DaqSettings = DaqSettings()
     vibrator: VibratorSettings = VibratorSettings()
+    service: ServiceSettings = ServiceSettings()

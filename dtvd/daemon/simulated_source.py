@@ -1,10 +1,58 @@
-"""The simulated patient as the daemon's source."""
+"""The simulated patient as the daemon's source, in real time and shaken by the edges the vibrator reports."""
 
+from collections import deque
+
+import numpy as np
+
+from dtvd.control.settings import BurstSettings
+from dtvd.daemon.pacing import Pace
+from dtvd.daemon.source import Block
 from dtvd.recordings.writing import Channel
-from simulators.daq import ECG_RANGE_MV, SCG_RANGE_M_S2
+from firmware_bridge import Edge, EdgeKind
+from simulators.daq import ECG_RANGE_MV, SCG_RANGE_M_S2, SimulatedDaq
+from simulators.patient import Patient
 
 SIMULATED_CHANNELS = (
     Channel("ECG", "mV", -ECG_RANGE_MV, ECG_RANGE_MV),
     Channel("SCG", "m/s^2", -SCG_RANGE_M_S2, SCG_RANGE_M_S2),
     Channel("RESP", "V", -5.0, 5.0),
 )
+USUAL_BURST_S = 0.4  # an edge does not tell its burst's length, so a simulated sweep takes this long
+
+
+class SimulatedSource:
+    channels = SIMULATED_CHANNELS
+
+    def __init__(self, patient: Patient, block_samples: int, burst: BurstSettings) -> None:
+        self._daq, self._block_samples, self._burst = SimulatedDaq(patient), block_samples, burst
+        self._pace = Pace(block_samples)
+        self._edges: deque[Edge] = deque()
+
+    def feel(self, edge: Edge) -> None:
+        """May be called from another thread than `read`."""
+        self._edges.append(edge)
+
+    def open(self) -> None:
+        self._pace = Pace(self._block_samples)
+
+    def read(self) -> Block:
+        count, host_s, backlog = self._pace.wait()
+        while self._edges:
+            self._shake(self._edges.popleft())
+        samples = np.array(self._daq.read(count))
+        self._daq.patient.take_beats()  # nobody scores a live run, and the truth would pile up
+        return Block(samples, host_s, backlog)
+
+    def close(self) -> None:
+        """A simulation holds nothing."""
+
+    def _shake(self, edge: Edge) -> None:
+        at_s, burst = edge.host_s - self._pace.first_sample_host_s, self._burst
+        if edge.kind is EdgeKind.STARTED:
+            amplitude = burst.amplitude_percent / 100
+            self._daq.vibrator.switch_on(
+                at_s, burst.frequency_hz, burst.sweep_to_hz, amplitude, at_s + USUAL_BURST_S
+            )
+            self._daq.vibrator.switch_off(at_s + burst.max_length_ms / 1000)  # in case the link is lost
+        else:
+            self._daq.vibrator.switch_off(at_s)

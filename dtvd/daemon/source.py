@@ -21,6 +21,7 @@ class SourceFault(StrEnum):
     STALLED = "stalled"
     COERCED_RATE = "coerced_rate"
     BAD_SETTING = "bad_setting"
+    ENDED = "ended"  # a recording has no more samples
     OTHER = "other"
 
 

@@ -1,0 +1,60 @@
+"""`dtvd check`"""
+
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from dtvd.cli import options
+from dtvd.daemon.state_dir import DEFAULT_STATE_DIR, owned
+from dtvd.errors import InputError
+
+
+def check(
+    config: options.ConfigFile = None,
+    overrides: options.Overrides = None,
+    state_dir: options.StateDir = DEFAULT_STATE_DIR,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Check the simulated rig.")] = False,
+    bench: Annotated[
+        bool, typer.Option("--bench", help="The ECG's beats are a simulator's, so the drive may be pulsed.")
+    ] = False,
+) -> None:
+    """Test a rig before a patient is on it. Exits 1 if a part fails."""
+    if not (config or simulate):
+        raise InputError("give --config FILE for a real rig, or --simulate")
+    settings = options.load_config(config, overrides)
+
+    import asyncio
+
+    from dtvd.daemon.rig_check import Finding, RigCheck, Verdict
+    from dtvd.daemon.source import Source
+    from dtvd.model import load_model
+
+    failed = []
+
+    def report(finding: Finding) -> None:
+        print(f"{finding.verdict:6}{finding.part:17}{finding.text}", flush=True)
+        if finding.verdict is Verdict.FAIL:
+            failed.append(finding.part)
+
+    with ExitStack() as stack:
+        source: Source
+        port = settings.vibrator.port
+        if simulate:
+            from dtvd.daemon.simulated_source import SimulatedSource
+            from dtvd.daemon.stand_in import simulated_vibrator
+            from simulators.patient import Patient
+
+            source = SimulatedSource(Patient(seed=1), settings.daq.block_samples, settings.burst)
+            port = stack.enter_context(simulated_vibrator(settings.service.realtime_priority))
+        else:
+            from dtvd.daemon.ni import NiSource
+
+            source = NiSource(settings.daq)
+            stack.enter_context(owned(state_dir))
+        report(Finding("settings", Verdict.OK, f"{config or 'the defaults'}: valid"))
+        asyncio.run(RigCheck(settings, load_model(), state_dir, report, bench=bench).run(source, port))
+    if failed:
+        print(f"Not ready: {', '.join(failed)} failed.")
+        raise typer.Exit(1)
+    print("No part failed.")

@@ -1,0 +1,71 @@
+"""The thread that blocks in the source's reads, and reopens the source when it fails."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from dtvd.daemon.source import Block, Source, SourceError
+
+RETRY_S = 1.0
+QUEUED_BLOCKS = 500  # if the loop hangs, samples pile up in the driver, which reports it, and not here
+CLOSING_S = 2.0
+
+
+class Acquisition:
+    """Calls back on the loop, in order: `on_open`, `on_block` again and again, `on_error`, and anew."""
+
+    def __init__(
+        self,
+        source: Source,
+        on_open: Callable[[], None],
+        on_block: Callable[[Block], None],
+        on_error: Callable[[SourceError], None],
+    ) -> None:
+        self._loop, self._source = asyncio.get_running_loop(), source
+        self._on_open, self._on_block, self._on_error = on_open, on_block, on_error
+        self._stopping = threading.Event()
+        self._posted = 0
+        self.handled = 0  # callbacks that have returned: it grows for as long as thread and loop both work
+        self._thread = threading.Thread(target=self._run, name="acquisition", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping.set()
+        self._thread.join(CLOSING_S)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._stream()
+                self._stopping.wait(RETRY_S)
+        except BaseException as error:
+            self._post(_reraise, error)
+
+    def _stream(self) -> None:
+        try:
+            self._source.open()
+            self._post(self._on_open)
+            while not self._stopping.is_set():
+                if self._posted - self.handled < QUEUED_BLOCKS:
+                    self._post(self._on_block, self._source.read())
+                else:
+                    self._stopping.wait(0.01)
+        except SourceError as error:
+            self._post(self._on_error, error)  # before closing, which can block on a dead device
+        finally:
+            self._source.close()
+
+    def _post(self, callback: Callable[..., None], *arguments: object) -> None:
+        self._posted += 1
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._handle, callback, arguments)
+
+    def _handle(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
+        if not self._stopping.is_set():
+            callback(*arguments)
+            self.handled += 1
+
+
+def _reraise(error: BaseException) -> None:
+    raise error

@@ -1,0 +1,41 @@
+"""Asks a running daemon something. It imports little, so that a stop arrives quickly."""
+
+import json
+import socket
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from dtvd.daemon.state_dir import CONTROL_SOCKET, socket_path
+
+TIMEOUT_S = 2.0
+
+
+class NoAnswer(Exception):
+    """The text says why, and what to do."""
+
+
+def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S) -> dict[str, Any]:
+    """The daemon's reply: `ok`, `message` and `status`."""
+    try:
+        with socket_path(state_dir, CONTROL_SOCKET) as path:
+            # ZeroMQ would wait out the timeout in silence; a plain connect says at once what is wrong.
+            with socket.socket(socket.AF_UNIX) as probe:
+                probe.settimeout(timeout_s)
+                probe.connect(path)
+            with zmq.Context() as context, context.socket(zmq.REQ) as line:
+                line.linger = 0
+                line.connect(f"ipc://{path}")
+                line.send_json({"command": command, "expires_host_s": time.monotonic() + timeout_s})
+                if not line.poll(round(1000 * timeout_s)):
+                    raise TimeoutError
+                reply: dict[str, Any] = json.loads(line.recv())
+                return reply
+    except PermissionError as error:
+        raise NoAnswer(f"{state_dir}: permission denied; join the group that owns it") from error
+    except (TimeoutError, BlockingIOError) as error:
+        raise NoAnswer(f"the daemon in {state_dir} did not answer within {timeout_s:g} s") from error
+    except OSError as error:
+        raise NoAnswer(f"no daemon is running in {state_dir}; start one, or give its --state-dir") from error

@@ -1,0 +1,168 @@
+"""The control path: a block of samples in, commands to the vibrator out. Nothing here waits.
+
+It is also where the core's clock, the sample index, meets the host's. The core vouches for a burst up to
+its newest sample, so the lease runs from the time that sample was due: old samples buy no drive.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from dtvd.cardiac.samples import RATE_HZ, Samples
+from dtvd.control.alarms import Alarm
+from dtvd.control.controller import Controller
+from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, StopNow
+from dtvd.control.inputs import BurstMissed, Condition, Input, OperatorCommand, SignalBreak
+from dtvd.daemon.source import Block
+from dtvd.recordings.session_format import Codec, Record, decision_record, input_record, note_record
+from firmware_bridge import Cause, Edge, EdgeKind, Refusal, SampleClock, Waveform
+
+RENEW_EVERY_S = 0.008  # a lease then outlasts two or three lost renewals
+LEASE_LEAD_S = 0.03  # renewals begin this long before a burst does
+BLIND_S = 1.0  # samples this late have left the heart unwatched for a whole beat
+
+
+class Vibrator(Protocol):
+    """The part of a `Link` that the loop needs."""
+
+    def schedule(
+        self, burst_id: int, start_host_s: float, stop_host_s: float, waveform: Waveform
+    ) -> None: ...
+    def renew(self, until_host_s: float) -> None: ...
+    def stop_now(self) -> None: ...
+
+
+class Journal(Protocol):
+    """Is told everything, after the vibrator has been, and never waits."""
+
+    def add_samples(self, samples: Samples) -> None: ...
+    def add_record(self, record: Record) -> None: ...
+
+
+class ControlLoop:
+    def __init__(
+        self,
+        controller: Controller,
+        codec: Codec,
+        lease_ms: int,
+        journals: Sequence[Journal],
+        on_event: Callable[[Event], None],
+        host_clock_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.controller = controller
+        self.vibrator: Vibrator | None = None
+        self._codec, self._lease_s, self._journals = codec, lease_ms / 1000, journals
+        self._on_event, self._host_clock_s = on_event, host_clock_s
+        burst = controller.settings.burst
+        self._waveform = Waveform(
+            burst.frequency_hz, burst.sweep_to_hz or burst.frequency_hz, burst.amplitude_percent
+        )
+        self._clock: SampleClock | None = None
+        self._stream_first_sample = 0
+        self._new_stream = True
+        self._renewed_host_s = float("-inf")
+        self._conditions: dict[Alarm, str | None] = {}
+        self.sample_age_s = 0.0  # of the newest sample, when it had been checked
+
+    def begin_stream(self) -> None:
+        """The source has been opened, so its next block does not follow on from the last."""
+        self._new_stream = True
+        if self.controller.samples_seen:
+            self._apply(SignalBreak())
+
+    def on_block(self, block: Block) -> None:
+        controller = self.controller
+        if self._new_stream or self._clock is None:
+            self._clock, self._stream_first_sample = SampleClock(RATE_HZ), controller.samples_seen
+            self._new_stream = False
+        samples = self._codec.rounded(block.samples)
+        streamed = controller.samples_seen - self._stream_first_sample + samples.shape[1]
+        self._clock.observe(streamed + block.backlog_samples, block.read_host_s)
+        try:
+            events = controller.feed(samples[0], samples[1])
+            self._drive(events)
+            newest_host_s, now_host_s = self._clock.due_host_s(streamed - 1), self._host_clock_s()
+            self.sample_age_s = now_host_s - newest_host_s
+            self._keep_lease(newest_host_s, now_host_s)
+        finally:  # the samples that broke the core are the ones most worth keeping
+            for journal in self._journals:
+                journal.add_samples(samples)
+        self._tell(events)
+
+        burst, stale = controller.open_burst, self.sample_age_s >= self._lease_s
+        if burst and stale and now_host_s >= self._host_s(burst.start_sample):
+            self._apply(BurstMissed(burst.burst_id))
+        if self.sample_age_s >= BLIND_S:
+            self.set_condition(Alarm.DAQ_LOST, "Samples came over a second late: is the computer overloaded?")
+        elif not stale:
+            self.set_condition(Alarm.DAQ_LOST, None)
+
+    def command(self, command: Command) -> CommandAnswered:
+        answer = self._apply(OperatorCommand(command))[-1]
+        assert isinstance(answer, CommandAnswered)
+        return answer
+
+    def set_condition(self, alarm: Alarm, detail: str | None) -> None:
+        """Say what is wrong, or with None that nothing is. Only a change goes any further."""
+        if self._conditions.get(alarm) != detail:
+            self._conditions[alarm] = detail
+            self._apply(Condition(alarm, detail is not None, detail or ""))
+
+    def on_edge(self, edge: Edge) -> None:
+        if self._clock:
+            at = round(self._stream_first_sample + self._clock.sample_index(edge.host_s), 2)
+            kind, cause = edge.kind.name.lower(), edge.cause.name.lower()
+            self.note("DriveEdge", burst_id=edge.burst_id, edge=kind, cause=cause, edge_sample=at)
+        if edge.kind is not EdgeKind.STARTED and edge.cause is not Cause.SCHEDULE:
+            self._missed(edge.burst_id)
+
+    def on_refusal(self, refusal: Refusal) -> None:
+        self.note("Refused", burst_id=refusal.burst_id, reason=refusal.reason.name.lower())
+        self._missed(refusal.burst_id)
+
+    def note(self, kind: str, **facts: object) -> None:
+        self._record(note_record(kind, self.controller.samples_seen, **facts))
+
+    def _missed(self, burst_id: int | None) -> None:
+        if (burst := self.controller.open_burst) and burst.burst_id == burst_id:
+            self._apply(BurstMissed(burst.burst_id))
+
+    def _apply(self, given: Input) -> list[Event]:
+        events = given.apply(self.controller)
+        self._drive(events)
+        self._record(input_record(self.controller.samples_seen, given))
+        self._tell(events)
+        return events
+
+    def _drive(self, events: list[Event]) -> None:
+        if not self.vibrator:
+            return
+        for event in events:
+            if isinstance(event, StopNow):
+                self.vibrator.stop_now()
+            # In a backlog, one block can hold both a plan and its end.
+            elif isinstance(event, PlanBurst) and event is self.controller.open_burst:
+                start_host_s, stop_host_s = self._host_s(event.start_sample), self._host_s(event.stop_sample)
+                self.vibrator.schedule(event.burst_id, start_host_s, stop_host_s, self._waveform)
+
+    def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:
+        burst, until_host_s = self.controller.open_burst, newest_host_s + self._lease_s
+        if not (burst and self.vibrator) or until_host_s <= now_host_s:
+            return
+        near = now_host_s >= self._host_s(burst.start_sample) - LEASE_LEAD_S
+        if near and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
+            self._renewed_host_s = newest_host_s
+            self.vibrator.renew(until_host_s)
+
+    def _host_s(self, sample: int) -> float:
+        assert self._clock, "a burst cannot be planned before a sample has come"
+        return self._clock.due_host_s(sample - self._stream_first_sample)
+
+    def _tell(self, events: list[Event]) -> None:
+        for event in events:
+            self._record(decision_record(event))
+            self._on_event(event)
+
+    def _record(self, record: Record) -> None:
+        for journal in self._journals:
+            journal.add_record(record)

@@ -1,0 +1,85 @@
+"""Keeps the disk off the control path: the loop appends to a queue, and a thread writes and syncs."""
+
+import shutil
+import threading
+from collections import deque
+from datetime import UTC, datetime
+
+import numpy as np
+
+from dtvd.cardiac.samples import Samples
+from dtvd.recordings.session_format import Record, note_record
+from dtvd.recordings.session_writer import SessionWriter
+
+FLUSH_EVERY_S = 0.4  # with a slow sync on top, still under the one second that a power cut may cost
+LOW_SPACE_BYTES = 50_000_000  # an hour of signals: the alarm comes while there is still room
+STALLED_ITEMS = 1000  # about five seconds of blocks that the thread has not come back for
+# Beyond these, ten minutes or more wait for the disk. Memory must stay bounded, so the session ends there.
+MOST_ITEMS, MOST_UNWRITTEN_BYTES = 120_000, 10_000_000
+CLOSING_S = 5.0
+
+
+class Recorder:
+    """`add_samples`, `add_record` and `trouble` never wait."""
+
+    def __init__(self, writer: SessionWriter) -> None:
+        self._writer = writer
+        self._queue: deque[Samples | Record] = deque()
+        self._samples = 0
+        self._disk_trouble: str | None = None
+        self._given_up = False
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add_samples(self, samples: Samples) -> None:
+        self._put(samples)
+
+    def add_record(self, record: Record) -> None:
+        self._put(record)
+
+    def trouble(self) -> str | None:
+        """Why the session is in danger, if it is."""
+        if self._given_up or not self._thread.is_alive():
+            return "Recording has stopped; restart dtvd once the disk works."
+        return "The disk does not answer." if len(self._queue) > STALLED_ITEMS else self._disk_trouble
+
+    def close(self, why: str) -> bool:
+        """End the session, and return whether all of it reached the disk."""
+        self._put(note_record("Ended", self._samples, why=why))
+        self._closing.set()
+        self._thread.join(CLOSING_S)
+        return not (self._thread.is_alive() or self._given_up or self._queue or self._writer.unwritten_bytes)
+
+    def _put(self, item: Samples | Record) -> None:
+        self._given_up |= len(self._queue) > MOST_ITEMS or self._writer.unwritten_bytes > MOST_UNWRITTEN_BYTES
+        if not self._given_up:
+            self._samples += 0 if isinstance(item, dict) else item.shape[1]
+            self._queue.append(item)
+
+    def _run(self) -> None:
+        written_samples, closing = 0, False
+        while not closing:
+            closing = self._closing.wait(FLUSH_EVERY_S)
+            items = [self._queue.popleft() for _ in range(len(self._queue))]
+            for item in items:
+                if isinstance(item, dict):
+                    self._writer.add_record(item)
+            if blocks := [item for item in items if not isinstance(item, dict)]:
+                self._writer.add_samples(np.concatenate(blocks, axis=1))
+                written_samples += sum(block.shape[1] for block in blocks)
+            if items and not closing:
+                # The newest block's decisions may still be on their way: vouch only for the rest.
+                complete = written_samples - (blocks[-1].shape[1] if blocks else 0)
+                now = datetime.now(UTC).isoformat(timespec="milliseconds")
+                self._writer.add_record(note_record("Synced", complete, time=now))
+            self._disk_trouble = self._flush()
+        self._writer.close()
+
+    def _flush(self) -> str | None:
+        try:
+            self._writer.flush()
+            free_bytes = shutil.disk_usage(self._writer.path).free
+        except OSError as error:
+            return f"Writing failed: {error.strerror}."
+        return f"Under {LOW_SPACE_BYTES // 10**6} MB are free." if free_bytes < LOW_SPACE_BYTES else None

@@ -1,0 +1,219 @@
+"""The service's life: open the devices, run until told to stop, and leave the drive off whatever happens."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+import zmq.asyncio
+
+from dtvd.cardiac.qda import Model
+from dtvd.control.alarms import Alarm, AlarmState
+from dtvd.control.controller import Controller
+from dtvd.control.events import AlarmChanged, Command, Event, ModeChanged
+from dtvd.control.narration import narrate
+from dtvd.daemon import control_socket
+from dtvd.daemon.acquisition import Acquisition
+from dtvd.daemon.config import Config
+from dtvd.daemon.control_loop import ControlLoop
+from dtvd.daemon.link_keeper import LinkKeeper
+from dtvd.daemon.notify import Notifier
+from dtvd.daemon.realtime import become_punctual
+from dtvd.daemon.recorder import Recorder
+from dtvd.daemon.sockets import bound
+from dtvd.daemon.source import Source, SourceError, SourceFault
+from dtvd.daemon.state_dir import CONTROL_SOCKET, TELEMETRY_SOCKET
+from dtvd.daemon.status import StatusBoard
+from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
+from dtvd.errors import InputError
+from dtvd.recordings.session_format import Codec, gains_for
+from dtvd.recordings.session_writer import SessionWriter
+from firmware_bridge import Edge, PortBusyError
+
+_log = logging.getLogger(__name__)
+
+TICK_S = 0.1
+SILENT_TICKS = 5  # counted, not timed, so that a host that was not running does not blame the DAQ
+STATUS_TICKS = 10
+HOPELESS = (
+    SourceFault.MISSING_DRIVER,
+    SourceFault.BAD_SETTING,
+    SourceFault.COERCED_RATE,
+)  # waiting won't help
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Where the samples come from and where the bursts go."""
+
+    source: Source
+    port: str
+    signals: str  # "daq", "simulated" or "recorded"
+    vibrator: str  # "real" or "simulated"
+    on_edge: Callable[[Edge], None] = lambda edge: None
+
+    @property
+    def witness(self) -> bool:
+        """Whether the SCG feels the vibrator."""
+        return self.signals != "recorded"
+
+
+class Service:
+    """Needs the state folder's lock to be held. `run` raises `InputError` if the rig can never work."""
+
+    def __init__(self, config: Config, model: Model, rig: Rig, state_dir: Path) -> None:
+        self._config, self._model, self._rig, self._state_dir = config, model, rig, state_dir
+        self._controller = Controller(config, model, witness=rig.witness)
+        self._board, self._notifier = StatusBoard(self._controller), Notifier()
+        self._daq_answered = asyncio.Event()
+        self._streaming = False
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._outcome: asyncio.Future[str] = loop.create_future()
+        # asyncio would only log an exception in a callback, and carry on with a core in an unknown state.
+        loop.set_exception_handler(
+            lambda _, trouble: self._end(trouble.get("exception") or RuntimeError(trouble))
+        )
+        with ExitStack() as stack:
+            control = self._assemble(stack)
+            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+                loop.add_signal_handler(number, self._end, number.name)
+            work = self._spawn(self._work(control, stack))
+            why = "an error"
+            try:
+                why = await self._outcome
+                self._loop.command(Command.STOP)
+            finally:
+                self._keeper.close()
+                work.cancel()
+                self._notifier.send("STOPPING=1")
+                await asyncio.wait([work])
+                if not self._recorder.close(why):
+                    _log.error("The end of the session could not be written: %s", self._recorder.trouble())
+            _log.info("Stopped: %s", why)
+
+    def _assemble(self, stack: ExitStack) -> zmq.asyncio.Socket:
+        config, rig = self._config, self._rig
+        context = stack.enter_context(zmq.Context())
+        publisher, control = context.socket(zmq.PUB), zmq.asyncio.Socket(context, zmq.ROUTER)
+        stack.callback(control.close)
+        publisher.sndhwm = control.sndhwm = control.rcvhwm = QUEUED_MESSAGES
+        stack.enter_context(bound(publisher, self._state_dir, TELEMETRY_SOCKET))
+        stack.enter_context(bound(control, self._state_dir, CONTROL_SOCKET))
+
+        # After the sockets, so that ZeroMQ's thread, which clients can keep busy, stays at normal priority.
+        self._priority = become_punctual(config.service.realtime_priority)
+        about = {"signals": rig.signals, "vibrator": rig.vibrator, "witness": rig.witness}
+        sessions, channels = self._state_dir / "sessions", rig.source.channels
+        try:
+            writer = SessionWriter(
+                sessions, channels, config.model_dump(exclude_none=True), self._model.document, about
+            )
+        except OSError as error:
+            raise InputError(f"{sessions}: cannot record a session: {error.strerror}") from error
+        self._about = about | {"session": str(writer.path.absolute()), "realtime_priority": self._priority}
+        self._recorder = Recorder(writer)
+        self._telemetry = Telemetry(publisher, [channel.name for channel in channels])
+        journals = (self._recorder, self._telemetry)
+        self._loop = ControlLoop(
+            self._controller, Codec(gains_for(channels)), config.vibrator.lease_ms, journals, self._on_event
+        )
+        self._keeper = LinkKeeper(rig.port, self._loop, rig.on_edge)
+        return control
+
+    async def _work(self, control: zmq.asyncio.Socket, stack: ExitStack) -> None:
+        if isinstance(error := await self._keeper.connect(), PortBusyError):
+            raise InputError(str(error))
+        self._acquisition = Acquisition(
+            self._rig.source, self._on_daq_open, self._loop.on_block, self._on_daq_error
+        )
+        stack.callback(self._acquisition.close)
+        await self._daq_answered.wait()
+
+        _log.info("Signals: %(signals)s. Vibrator: %(vibrator)s. Recording to %(session)s", self._about)
+        if not self._priority:
+            _log.warning(
+                "No real-time priority: under load, stops will come later and bursts will be cut short."
+            )
+        _log.info(
+            "Ready, and %s. Start a treatment with: dtvd ctl start --state-dir %s",
+            self._controller.mode,
+            self._state_dir,
+        )
+        self._notifier.send(f"READY=1\nSTATUS={self._controller.mode}")
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keeper.reconnect_for_ever())
+            tasks.create_task(control_socket.serve(control, self._loop.command, self._status))
+            tasks.create_task(self._supervise())
+
+    async def _supervise(self) -> None:
+        """Watch the acquisition and the disk, and feed the watchdog only while the control loop moves."""
+        tick_s = min(TICK_S, self._notifier.watchdog_s / 4 or TICK_S)
+        feed_every = max(1, int(self._notifier.watchdog_s / 8 / tick_s))
+        handled = silent_ticks = ticks = fed_tick = 0
+        while True:
+            await asyncio.sleep(tick_s)
+            ticks += 1
+            silent_ticks = 0 if self._acquisition.handled > handled else silent_ticks + 1
+            handled = self._acquisition.handled
+            if self._notifier.watchdog_s and not silent_ticks and ticks - fed_tick >= feed_every:
+                fed_tick = ticks
+                self._notifier.send("WATCHDOG=1")
+            if self._streaming and silent_ticks >= SILENT_TICKS:
+                self._loop.set_condition(Alarm.DAQ_LOST, "The driver's read does not return: replug the DAQ.")
+            self._loop.set_condition(Alarm.DISK_FULL, self._recorder.trouble())
+            if ticks % STATUS_TICKS == 0:
+                self._telemetry.publish("status", self._status())
+
+    def _status(self) -> dict[str, Any]:
+        flowing = self._controller.alarms.state(Alarm.DAQ_LOST) is not AlarmState.ACTIVE
+        age_ms = round(1000 * self._loop.sample_age_s, 1) if flowing else None
+        return self._board.snapshot(samples_flow=flowing) | {"sample_age_ms": age_ms} | self._about
+
+    def _on_daq_open(self) -> None:
+        self._streaming = True
+        self._loop.begin_stream()
+        self._daq_answered.set()
+
+    def _on_daq_error(self, error: SourceError) -> None:
+        self._streaming = False
+        if error.kind is SourceFault.ENDED:
+            self._end("the recording ended")
+        elif error.kind in HOPELESS and not self._daq_answered.is_set():
+            self._end(InputError(str(error)))
+        else:
+            self._loop.set_condition(Alarm.DAQ_LOST, str(error))
+            self._daq_answered.set()
+
+    def _on_event(self, event: Event) -> None:
+        self._board.see(event)
+        if line := narrate(event):
+            urgent = isinstance(event, AlarmChanged) and event.state is AlarmState.ACTIVE
+            _log.log(logging.WARNING if urgent else logging.INFO, "%s", line)
+        if isinstance(event, ModeChanged):
+            self._notifier.send(f"STATUS={event.mode}")
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        def ended(task: asyncio.Task[None]) -> None:
+            if not task.cancelled():
+                self._end(task.exception() or RuntimeError("the service's work came to an end"))
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(ended)
+        return task
+
+    def _end(self, why: str | BaseException) -> None:
+        """The drive goes off here and now; the rest of the shutdown can take its time."""
+        self._keeper.close()
+        if self._outcome.done():
+            return
+        if isinstance(why, str):
+            self._outcome.set_result(why)
+        else:
+            self._outcome.set_exception(why)

@@ -1,0 +1,27 @@
+"""The simulated vibrator, in a process of its own behind a pseudo-terminal."""
+
+import os
+import select
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from simulators.device import DeviceProcess
+
+
+@contextmanager
+def simulated_vibrator(realtime_priority: int) -> Iterator[str]:
+    """Yields its port."""
+    with DeviceProcess() as device:
+        if realtime_priority:
+            with suppress(PermissionError):  # like a microcontroller, it should never wait for the host
+                os.sched_setscheduler(device.pid, os.SCHED_FIFO, os.sched_param(realtime_priority + 1))
+        threading.Thread(target=_discard_edges, args=(device,), name="stand-in", daemon=True).start()
+        yield device.port
+
+
+def _discard_edges(device: DeviceProcess) -> None:
+    """The link reports the edges too. Unread, these would fill their pipe within the hour."""
+    with suppress(OSError, ValueError):  # it has exited, or been closed
+        while select.select([device], [], []):
+            device.read_edges()

@@ -1,0 +1,54 @@
+"""Publishes what happens. It never waits: a subscriber that falls behind sees a gap in the numbers."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import zmq
+
+from dtvd.cardiac.samples import Samples
+from dtvd.recordings.session_format import Record
+
+TELEMETRY_VERSION = 1
+WAVEFORM_SAMPLES = 100  # ten messages a second look smooth and cost little
+QUEUED_MESSAGES = 200  # per subscriber: about ten seconds, after which old news is worth less than memory
+_TOPICS = {
+    "BeatSeen": "beat",
+    "PlanBurst": "burst",
+    "StopNow": "burst",
+    "DriveEdge": "burst",
+    "ModeChanged": "mode",
+    "Withholding": "mode",
+    "AlarmChanged": "alarm",
+    "ClosuresMeasured": "calibration",
+    "CalibrationEnded": "calibration",
+    "AcChecked": "calibration",
+}
+
+
+class Telemetry:
+    def __init__(self, socket: "zmq.Socket[bytes]", channel_names: Sequence[str]) -> None:
+        self._socket, self._channel_names = socket, list(channel_names)
+        self._sent: Counter[str] = Counter()
+        self._blocks: list[Samples] = []
+        self._samples_sent = self._samples_waiting = 0
+
+    def add_samples(self, samples: Samples) -> None:
+        self._blocks.append(samples)
+        self._samples_waiting += samples.shape[1]
+        if self._samples_waiting >= WAVEFORM_SAMPLES:
+            about = {"first_sample": self._samples_sent, "samples": self._samples_waiting}
+            data = np.concatenate(self._blocks, axis=1).astype("<f4").tobytes()
+            self.publish("waveform", about | {"channels": self._channel_names}, data)
+            self._samples_sent += self._samples_waiting
+            self._blocks, self._samples_waiting = [], 0
+
+    def add_record(self, record: Record) -> None:
+        self.publish(_TOPICS.get(record["type"], "event"), record)
+
+    def publish(self, topic: str, body: dict[str, Any], *data: bytes) -> None:
+        numbers = {"version": TELEMETRY_VERSION, "seq": self._sent.total(), "topic_seq": self._sent[topic]}
+        self._sent[topic] += 1
+        self._socket.send_multipart([topic.encode(), json.dumps(numbers | body).encode(), *data], zmq.NOBLOCK)

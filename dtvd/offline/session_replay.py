@@ -1,0 +1,92 @@
+"""Plays a live session's samples and inputs through a new controller, and compares the decisions."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from dtvd.cardiac.qda import Model
+from dtvd.cardiac.samples import RATE_HZ
+from dtvd.control.controller import Controller
+from dtvd.control.events import Event, PlanBurst, StopNow
+from dtvd.control.settings import Settings
+from dtvd.offline.drive import PLANNED, Burst
+from dtvd.offline.outcome import Outcome
+from dtvd.recordings.session_format import Record, decision_record
+from dtvd.recordings.session_reader import Session
+
+TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of either file, and no more
+UNREPORTED = "unreported"
+
+
+@dataclass(frozen=True)
+class Difference:
+    number: int  # of the decision, from 1
+    live: Record | None
+    replayed: Record | None
+
+    def __str__(self) -> str:
+        at_s = min(record["sample"] for record in (self.live, self.replayed) if record) / RATE_HZ
+        live, replayed = (
+            json.dumps(record) if record else "nothing" for record in (self.live, self.replayed)
+        )
+        where = f"The first difference is decision {self.number}, at {at_s:.3f} s."
+        return f"{where}\n  live:   {live}\n  replay: {replayed}"
+
+
+def replay_session(
+    session: Session, settings: Settings, model: Model, progress: Callable[[float], object] = lambda _: None
+) -> Outcome:
+    """The bursts are those that the vibrator reported, not those of a model."""
+    controller = Controller(settings, model, witness=session.witness)
+    events: list[Event] = []
+
+    def feed_until(sample: int) -> None:
+        for block in session.signals(controller.samples_seen, sample):
+            events.extend(controller.feed(block[0], block[1]))
+            progress(controller.samples_seen / session.samples)
+
+    for at_sample, given in session.inputs:
+        if at_sample <= session.samples:
+            feed_until(at_sample)
+            events += given.apply(controller)
+    feed_until(session.samples)
+    return Outcome(session.samples, events, _reported_bursts(session, events))
+
+
+def first_difference(session: Session, outcome: Outcome) -> Difference | None:
+    logged = [record for record in session.records if record["role"] == "decision"]
+    log_end = max((note["at_sample"] for note in session.notes("Synced")), default=0)
+    if session.notes("Ended"):
+        log_end = session.samples + 1
+    for number, (live, event) in enumerate(zip_longest(logged, outcome.events), start=1):
+        replayed = decision_record(event) if event else None
+        if live == replayed:
+            continue
+        if replayed and not live and replayed["sample"] + 1 >= log_end:
+            return None  # the log was cut off before it
+        if (
+            live
+            and not replayed
+            and session.samples <= live["sample"] + 1 <= session.samples + TORN_END_SAMPLES
+        ):
+            continue  # the signals were
+        return Difference(number, live, replayed)
+    return None
+
+
+def _reported_bursts(session: Session, events: list[Event]) -> list[Burst]:
+    planned_stops = {event.burst_id: event.stop_sample for event in events if isinstance(event, PlanBurst)}
+    causes = {event.burst_id: str(event.cause) for event in events if isinstance(event, StopNow)}
+    bursts: dict[int, Burst] = {}
+    for edge in session.notes("DriveEdge"):
+        burst_id, cause, at = edge["burst_id"], str(edge["cause"]), round(edge["edge_sample"])
+        if edge["edge"] == "started":
+            # Until its stop is reported, the plan is the latest that it can have ended.
+            bursts[burst_id] = Burst(burst_id, at, max(at, planned_stops.get(burst_id, at)), UNREPORTED)
+        elif edge["edge"] == "stopped" and burst_id in bursts:
+            names = {"schedule": PLANNED, "stop_now": causes.get(burst_id, "stop_now")}
+            bursts[burst_id] = Burst(
+                burst_id, bursts[burst_id].start_sample, at, names.get(cause, cause)
+            )
+    return list(bursts.values())

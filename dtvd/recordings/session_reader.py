@@ -1,0 +1,82 @@
+"""Reads a session, be it finished, still being written, or cut off by a kill or a power failure."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from dtvd.cardiac.samples import Samples
+from dtvd.control.inputs import Input
+from dtvd.recordings import session_format as fmt
+from dtvd.recordings.errors import BadInput, blamed_on
+
+_INPUTS: dict[str, TypeAdapter[Input]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Input)}
+_BLOCK_SAMPLES = 30_000
+
+
+def is_session(path: Path) -> bool:
+    return path.is_dir() and any((path / name).exists() for name in (fmt.MANIFEST, fmt.EVENTS))
+
+
+class Session:
+    """Raises `RecordingError` for damage other than a torn end."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with blamed_on(path / fmt.MANIFEST):
+            try:
+                self.manifest = json.loads((path / fmt.MANIFEST).read_bytes())
+                if (version := self.manifest["format_version"]) != fmt.SESSION_FORMAT_VERSION:
+                    raise BadInput(f"its format version is {version!r}: a newer dtvd is needed to read it")
+                gains = [float(channel["gain"]) for channel in self.manifest["channels"]]
+                self.witness = bool(self.manifest["witness"])
+            except (ValueError, KeyError, TypeError) as error:
+                raise BadInput(f"is damaged: {error!r}") from error
+            if len(gains) < 2:
+                raise BadInput("is damaged: it lists no ECG and SCG")
+        self._codec, self._frame_bytes = fmt.Codec(gains), len(gains) * fmt.CODE.itemsize
+        # The log first: the signals of a running session are never behind it.
+        with blamed_on(path / fmt.EVENTS):
+            self.records = _read_log(path / fmt.EVENTS)
+            self.inputs = [_parse_input(record) for record in self.records if record["role"] == "input"]
+        with blamed_on(path / fmt.SIGNALS):
+            self.samples = (path / fmt.SIGNALS).stat().st_size // self._frame_bytes
+
+    def notes(self, kind: str) -> list[fmt.Record]:
+        return [record for record in self.records if record["role"] == "note" and record["type"] == kind]
+
+    def signals(self, start: int, stop: int) -> Iterator[Samples]:
+        """Blocks of channels x samples, exactly as the controller saw them."""
+        with blamed_on(self.path / fmt.SIGNALS), (self.path / fmt.SIGNALS).open("rb") as file:
+            file.seek(start * self._frame_bytes)
+            for first in range(start, stop, _BLOCK_SAMPLES):
+                data = file.read(min(_BLOCK_SAMPLES, stop - first) * self._frame_bytes)
+                yield self._codec.decode(np.frombuffer(data, fmt.CODE))
+
+
+def _read_log(path: Path) -> list[fmt.Record]:
+    records = []
+    with path.open("rb") as file:
+        for number, line in enumerate(file, start=1):
+            # A power cut leaves half a line, or zeros where the file grew before its data arrived.
+            if not line.endswith(b"\n") or b"\0" in line:
+                break
+            try:
+                record = json.loads(line)
+                when = record["sample" if record["role"] == "decision" else "at_sample"]
+                if not (isinstance(when, int) and isinstance(record["type"], str)):
+                    raise TypeError("no type or sample")
+            except (ValueError, KeyError, TypeError) as error:
+                raise BadInput(f"line {number} is damaged") from error
+            records.append(record)
+    return records
+
+
+def _parse_input(record: fmt.Record) -> tuple[int, Input]:
+    try:
+        return record["at_sample"], _INPUTS[record["type"]].validate_python(record)
+    except (KeyError, ValueError) as error:
+        raise BadInput(f"holds an input that this dtvd does not know: {json.dumps(record)}") from error
