@@ -12,11 +12,11 @@ from dtvd.cardiac.ensemble import Cycle, Ensemble
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
-from dtvd.cardiac.t_wave import find_t_wave
+from dtvd.cardiac.t_wave import diastolic_wave, find_t_wave
 
 SYSTOLIC_COMPLEX_MS = (0, 200)
-LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.5 to 1, noise at about 0
-LEAST_EVIDENCE = 4.5  # noise alone reaches this in about one calibration in two hundred
+LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.4 to 1, noise under 0.1
+LEAST_EVIDENCE = 4.5  # white noise reaches this in about one calibration in three hundred
 # After a refusal, the refused cycles count too. That makes a faint sound 1.4 times clearer and leaves
 # noise as it was, so the bar can rise, and trying again and again does not end in a chance acceptance.
 LEAST_POOLED_EVIDENCE = 5.5
@@ -25,6 +25,9 @@ LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the 
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
 LEAST_INLIERS = 2 / 3
 T_PEAK_TOLERANCE_MS = 20  # a broad T wave's peak is no surer than this
+# In bigeminy an early, wide ventricular beat can pass for a T wave, and its first sound for AC. Its own
+# T wave gives it away: 0.1 to 0.4 of the QRS in simulation. Real diastoles mostly show under 0.03.
+LARGEST_DIASTOLIC_WAVE = 0.08
 T_WAVE_DOUBT_MS = 20.0  # the end of T falls either side of AC
 REGRESSION_DOUBT_MS = 40.0  # the regression knows nothing of this patient
 
@@ -47,6 +50,7 @@ class Refusal(StrEnum):
     )
     NO_MC = "the SCG shows no steady mitral closure: move the accelerometer to the lower sternum"
     NO_T_WAVE = "the T wave is too flat to time: choose another ECG lead"
+    WAVE_IN_DIASTOLE = "the ECG shows a wave after aortic closure: look for bigeminy, or choose another lead"
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,15 +81,12 @@ def calibrate(
 ) -> Calibration:
     """`refused` are the cycles of the attempt before. They can vouch for AC's sound, but are not measured."""
     if timing is Timing.SCG:
-        return _from_scg(cycles, refused, model, largest_spread_ms)
-    rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
-    if timing is Timing.REGRESSION:
-        return Calibration(
-            rate_bpm, ac=Estimate(usual_r_ac_ms(rate_bpm), 0, 1), ac_doubt_ms=REGRESSION_DOUBT_MS
-        )
-    if t_wave := find_t_wave(cycles):
-        return Calibration(rate_bpm, ac=Estimate(t_wave.end_ms, 0, 1), ac_doubt_ms=T_WAVE_DOUBT_MS)
-    return Calibration(rate_bpm, Refusal.NO_T_WAVE)
+        found = _from_scg(cycles, refused, model, largest_spread_ms)
+    else:
+        found = _from_ecg(cycles, timing)
+    if found.ac and not found.refusal and diastolic_wave(cycles, found.ac.mean_ms) > LARGEST_DIASTOLIC_WAVE:
+        return replace(found, refusal=Refusal.WAVE_IN_DIASTOLE)
+    return found
 
 
 def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
@@ -95,6 +96,17 @@ def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
         return None
     inliers = found[np.abs(found - found[len(found) // 2]) <= OUTLIER_MS]
     return Estimate(float(inliers.mean()), float(inliers.std()), len(inliers) / len(picks_ms))
+
+
+def _from_ecg(cycles: Sequence[Cycle], timing: Timing) -> Calibration:
+    rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
+    if timing is Timing.REGRESSION:
+        return Calibration(
+            rate_bpm, ac=Estimate(usual_r_ac_ms(rate_bpm), 0, 1), ac_doubt_ms=REGRESSION_DOUBT_MS
+        )
+    if t_wave := find_t_wave(cycles):
+        return Calibration(rate_bpm, ac=Estimate(t_wave.end_ms, 0, 1), ac_doubt_ms=T_WAVE_DOUBT_MS)
+    return Calibration(rate_bpm, Refusal.NO_T_WAVE)
 
 
 def _from_scg(
@@ -126,4 +138,4 @@ def _from_scg(
         return replace(found, refusal=Refusal.NO_MC)
     # Half the spread: most of it is the picks' noise, which the mean has averaged away.
     doubt_ms = ac.spread_ms / 2 + max(0.0, sound.onset_ms - ac.mean_ms)
-    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(pooled, round(ac.mean_ms)))
+    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(pooled, round(ac.mean_ms), cycles))

@@ -8,7 +8,7 @@ from scipy import signal
 from dtvd.cardiac.samples import LARGEST_VALUE, RATE_HZ, History, Samples
 
 MAINS_HZ = (50.0, 60.0)
-NOTCH_Q = 1.5  # wide, so that it settles within a burst's first period; it delays a QRS by only 2 ms
+NOTCH_Q = 1.5  # wide, so that it settles within a burst's first period; each delays a QRS by only 2 ms
 SLOPE_CUTOFF_HZ = 35.0  # keeps the QRS upstroke, drops most muscle noise
 QRS_BAND_HZ = (6.0, 26.0)  # above wander and most of P and T; the confirming step can afford the delay
 ENERGY_TIME_CONSTANT_MS = 20.0  # twice over, it melts the strokes of one QRS into one hump

@@ -1,15 +1,17 @@
 """Follows AC during vibration mode, on the beats whose burst is held back until after it.
 
 R-AC can move by 100 ms at a steady rate while a person recovers from effort, so the rate alone does not
-tell when a calibration has gone stale.
+tell when a calibration has gone stale. What is heard lags by up to three listening beats, so the default
+guard after AC absorbs a drift of about 1 ms a second, the fastest seen in recovery from exercise.
 """
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dtvd.cardiac.ensemble import LEAD_MS, Ensemble, valve_envelope
+from dtvd.cardiac.ensemble import LEAD_MS, Cycle, Ensemble, valve_envelope
 from dtvd.cardiac.samples import Samples
 
 PATTERN_MS = (-45, 45)  # around AC: the hush before the sound, and its peak
@@ -17,33 +19,45 @@ REACH_MS = 45  # the largest drift that can be measured; beyond it, AC is simply
 SETTLE_MS = 10  # at either end, for the filter
 BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
 LEAST_LIKENESS = 0.6  # correlation with the calibration's envelope
+LONGEST_GAP_MS = 20_000  # longer than the sparsest listening that can be set: what was heard is old
 
 
 class AcListener:
-    def __init__(self, ensemble: Ensemble, r_ac_ms: int) -> None:
+    def __init__(self, ensemble: Ensemble, r_ac_ms: int, cycles: Sequence[Cycle]) -> None:
+        """It begins with the last of the calibration's `cycles` in mind, so that it lags no more at first."""
         pattern = ensemble.envelope[LEAD_MS + r_ac_ms + PATTERN_MS[0] : LEAD_MS + r_ac_ms + PATTERN_MS[1]]
         self._pattern = (pattern - pattern.mean()) / np.linalg.norm(pattern - pattern.mean())
-        self._heard: deque[Samples] = deque(maxlen=BEATS)
+        self._heard: deque[Samples | None] = deque(maxlen=BEATS)
         margin_ms = REACH_MS + SETTLE_MS
         # When, after R, the chest must be quiet.
         self.span_ms = (
             r_ac_ms + PATTERN_MS[0] - margin_ms,
             r_ac_ms + PATTERN_MS[0] + len(pattern) + margin_ms,
         )
+        self._heard_sample = 0
+        for cycle in cycles[-BEATS:]:
+            if LEAD_MS + self.span_ms[1] <= len(cycle.scg):
+                self.hear(cycle.r_sample, cycle.scg[LEAD_MS + self.span_ms[0] : LEAD_MS + self.span_ms[1]])
 
-    @property
-    def ready(self) -> bool:
-        return len(self._heard) == BEATS
+    def is_current(self, r_sample: int) -> bool:
+        """Whether it has heard enough, and lately enough, to speak for this beat."""
+        return len(self._heard) == BEATS and r_sample - self._heard_sample <= LONGEST_GAP_MS
 
-    def hear(self, scg: Samples | None) -> None:
+    def hear(self, r_sample: int, scg: Samples | None) -> None:
         """Take one beat's `span_ms`, or None if it was missing."""
-        length = self.span_ms[1] - self.span_ms[0]
-        envelope = np.zeros(length) if scg is None else valve_envelope(scg)
-        self._heard.append(envelope[SETTLE_MS:-SETTLE_MS])
+        if r_sample - self._heard_sample > LONGEST_GAP_MS:
+            self._heard.clear()
+        self._heard_sample = r_sample
+        envelope = np.zeros(1) if scg is None else valve_envelope(scg)[SETTLE_MS:-SETTLE_MS]
+        # Every beat weighs the same, so that a cough cannot drown the others.
+        self._heard.append(envelope / envelope.mean() if envelope.mean() > 0 else None)
 
     def drift_ms(self) -> int | None:
         """How much later than in the calibration AC comes now, or None if it is not to be found."""
-        shifts = sliding_window_view(np.median(self._heard, axis=0), len(self._pattern))
+        heard = [envelope for envelope in self._heard if envelope is not None]
+        if len(heard) < BEATS:
+            return None
+        shifts = sliding_window_view(np.mean(heard, axis=0), len(self._pattern))
         match = shifts @ self._pattern
         best = int(match.argmax())
         size = np.linalg.norm(shifts[best] - shifts[best].mean())

@@ -13,7 +13,7 @@ from dtvd.cardiac.physiology import t_wave_end_ms
 
 LOWEST_THRESHOLD = 0.15  # of the usual QRS slope: a wide ventricular beat may rise this slowly
 HIGHEST_THRESHOLD = 0.5  # any higher and a normal beat would be sensed after its peak
-HIGHEST_T_THRESHOLD = 0.9  # a tall T wave may be nearly as steep as the QRS; no burst runs under it
+HIGHEST_T_THRESHOLD = 0.9  # a tall T wave may be nearly as steep as the QRS; it ends about when bursts start
 HEADROOM = 1.6  # over the usual background peak, which varies by about a quarter from beat to beat
 BLANK_MS = 160  # after R: a wide QRS is still ending, and no new one can begin
 QRS_LEAD_MS = 90  # the earliest that a QRS begins before its R

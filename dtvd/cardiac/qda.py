@@ -20,6 +20,8 @@ class _Gaussian:
             raise ValueError(f"a class needs {len(FEATURES)} means and a square covariance of that size")
         if not (np.isfinite(self._mean).all() and np.isfinite(covariance).all() and 0 < prior < 1):
             raise ValueError("a class needs finite numbers and a prior between 0 and 1")
+        if not np.allclose(covariance, covariance.T):
+            raise ValueError("a covariance is not symmetric")
         factor = np.linalg.cholesky(covariance)
         self._whiten = np.linalg.inv(factor).T
         self._offset = np.log(prior) - np.log(np.diag(factor)).sum()
@@ -61,6 +63,6 @@ class Model:
             self.qda = {profile: Qda(document["profiles"][profile]) for profile in Profile}
         except KeyError as error:
             raise ValueError(f"it has no entry {error}") from error
-        except TypeError as error:
+        except (TypeError, OverflowError) as error:
             raise ValueError(f"an entry is of the wrong kind: {error}") from error
         self.document = document

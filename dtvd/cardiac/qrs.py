@@ -1,4 +1,4 @@
-"""The second step of QRS detection: confirm a beat by its energy, about 130 ms after R.
+"""The second step of QRS detection: confirm a beat by its energy, about 140 ms after R.
 
 It follows Pan and Tompkins (1985) in outline. The departures: there is no search back, as a beat found
 late is of no use to a controller; levels are order statistics, so one artefact does not deafen it;
@@ -18,7 +18,7 @@ from dtvd.cardiac.physiology import t_wave_end_ms
 LEARN_MS = 2000  # holds a beat at any rate from 30 bpm up
 RELEARN_EVERY_MS = 500
 SILENCE_MS = 2500  # without a beat for this long, the level may be wrong
-DISTINCT = 4.0  # peak over lower-quartile amplitude; band-limited noise stays near 3
+DISTINCT = 4.0  # peak over lower-quartile amplitude; white noise gives 2.5, and rarely over 3.5
 FAINTEST = 0.25  # of the level so far: anything weaker may be P waves without a QRS ...
 FAINT_WAIT_MS = 10_000  # ... so it is not learnt until the asystole alarm has had its turn ...
 FAINT_DISTINCT = 8.0  # ... and only if no stretch of noise could pass for it
@@ -28,6 +28,7 @@ WEAK = 0.6  # of the usual amplitude: such a hump may be a large P wave ...
 WEAK_SETTLE_MS = 260  # ... so it waits out a long PR interval for a stronger one
 LONGEST_HUMP_MS = 450  # a hump that is still growing by then is judged as it is
 REFRACTORY_MS = 200  # the ventricle cannot fire again sooner
+DWARFS = 3.0  # the last hump: then that was a P wave, and must not hide its QRS for good
 T_WAVE_SLOPE = 0.5  # of the last QRS's: where a T wave is due, a gentler hump is one
 # A peaked T wave can be steeper. It is known by recurring after every beat, as an early ectopic does not.
 T_ZONE_MS = 480  # at any rate: were it to shrink with the rate, one T wave taken for a beat would let in all
@@ -111,7 +112,7 @@ class QrsConfirmer:
 
     def _is_t_wave(self, top: int, slope: float, amplitude: float) -> bool:
         if top - self._last_top < REFRACTORY_MS:
-            return True
+            return amplitude < DWARFS * self._amplitudes[-1]
         if not self._slopes or top >= max(self._t_end_sample, self._last_top + T_ZONE_MS):
             return False
         steep = slope / max(self._slopes[-1], median(self._slopes))

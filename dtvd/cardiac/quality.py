@@ -11,7 +11,7 @@ FROZEN_MS = 100  # a live converter's last bit never rests this long ...
 FROZEN_COARSE_MS = 2000  # ... but a coarse or noise-free signal may rest through a whole diastole
 CLIPPED_MS = 16  # no QRS holds one exact value at its peak for this long
 QRS_HALF_WIDTH_MS = 50
-NOISY = 0.13  # median slope over QRS slope: noise peaks then reach the trigger's highest threshold
+NOISY = 0.13  # median slope over QRS slope: noise peaks then pass the trigger's highest threshold
 
 
 class Quality(StrEnum):

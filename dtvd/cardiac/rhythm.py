@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import fmean, median
 
 RATE_BEATS = 8  # two breaths, so that sinus arrhythmia evens out
-PREMATURE = 0.85  # of the usual interval; sinus arrhythmia at rest stays within 15 %
+PREMATURE = 0.85  # of the usual interval; sinus arrhythmia at rest mostly stays within 15 %
 LATE = 1.2
 LONGEST_RR_MS = 4000  # beyond this is asystole, not an interval
 JUMP = 0.12  # of the usual interval, from one interval to the next

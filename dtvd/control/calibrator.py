@@ -1,5 +1,7 @@
 """The life of a calibration: gathering its cycles, keeping it fresh, and knowing when it is stale."""
 
+from collections import deque
+
 from dtvd.cardiac.calibration import Calibration, Estimate, Timing, calibrate
 from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.ecg_filter import EcgFilter
@@ -15,6 +17,7 @@ OLDEST_CYCLE_MS = 4000  # per cycle needed: 15 cycles must lie within a minute t
 LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
 # A check that finds AC moved or gone makes every burst wait for it, which is safe and asks again at once.
 DOUBTFUL_CHECKS = BEATS + 1  # in a row: by then two separate sets of beats have said the same
+HELD_CHECKS = 3  # the latest AC of this many counts, so that one noisy check cannot bring a burst forward
 
 
 class Gathering:
@@ -49,6 +52,10 @@ class Gathering:
             for cycles in (self.cycles, self._refused)
         )
         self.cycles.append(Cycle(beat.r_sample, rate_bpm, wave, scg))
+
+    @property
+    def begun(self) -> bool:
+        return bool(self.cycles or self._refused)
 
     @property
     def complete(self) -> bool:
@@ -95,29 +102,32 @@ class InForce:
         self._r_ac_ms = calibration.ac.mean_ms + calibration.ac_doubt_ms
         self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
         self._drift_ms: int | None = 0
+        self._held_drifts_ms: deque[int] = deque(maxlen=HELD_CHECKS)
         self._doubtful_checks = self._beats_since_heard = 0
 
     def latest_r_ac_ms(self, rate_bpm: float) -> float:
         """A slower rate or a measured drift moves AC later. Only a new calibration moves it earlier."""
-        return self._r_ac_ms + max(0.0, AC_MS_PER_BPM * (self._rate_bpm - rate_bpm), self._drift_ms or 0)
+        return self._r_ac_ms + max(0.0, AC_MS_PER_BPM * (self._rate_bpm - rate_bpm), *self._held_drifts_ms)
 
-    def hush_ms(self) -> int:
+    def hush_ms(self, beat: Beat) -> int:
         """Until when, after R, this beat's burst must wait so that AC can be heard; 0 on most beats."""
-        return self._listener.span_ms[1] if self._listener and self._listening_is_due() else 0
+        return self._listener.span_ms[1] if self._listener and self._listening_is_due(beat) else 0
 
     def listen(self, beat: Beat, now: int) -> list[Event]:
         """Take in a normal beat whose cycle has just ended."""
         if self._listener is None:
             return []
         start, stop = (beat.r_sample + offset_ms for offset_ms in self._listener.span_ms)
-        if not self._listening_is_due() or stop > now or self._chest.is_shaken(start, stop):
+        if not self._listening_is_due(beat) or stop > now or self._chest.is_shaken(start, stop):
             self._beats_since_heard += 1
             return []
         self._beats_since_heard = 0
-        self._listener.hear(self._chest.quiet(start, stop))
-        if not self._listener.ready:
+        self._listener.hear(beat.r_sample, self._chest.quiet(start, stop))
+        if not self._listener.is_current(beat.r_sample):
             return []
         self._drift_ms = self._listener.drift_ms()
+        if self._drift_ms is not None:
+            self._held_drifts_ms.append(self._drift_ms)
         doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
         self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
         return [AcChecked(now, self._drift_ms)]
@@ -136,8 +146,10 @@ class InForce:
             return f"the calibration is {self._settings.max_age_s:g} s old"
         return None
 
-    def _listening_is_due(self) -> bool:
-        return self._doubtful_checks > 0 or self._beats_since_heard >= self._settings.listen_every_beats - 1
+    def _listening_is_due(self, beat: Beat) -> bool:
+        if self._doubtful_checks or (self._listener and not self._listener.is_current(beat.r_sample)):
+            return True
+        return self._beats_since_heard >= self._settings.listen_every_beats - 1
 
 
 def _rate_moved(from_bpm: float, to_bpm: float, settings: CalibrationSettings) -> bool:

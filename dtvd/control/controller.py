@@ -3,7 +3,7 @@
 It is pure. It has no clock but the sample index, its output does not depend on how the samples are cut
 into blocks, and no decision depends on a later sample. Live use, replay and simulation all run it.
 
-The SCG is analysed only when a beat is confirmed. That is in systole, with the drive off, so the
+Closures are sought only when a beat is confirmed. That is in systole, with the drive off, so the
 slowest work never stands between a QRS onset and its stop.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dtvd.cardiac.calibration import Timing
-from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage, Onset
+from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
@@ -19,6 +19,7 @@ from dtvd.cardiac.samples import MAX_BLOCK
 from dtvd.control.alarms import ALARMS, Alarm, AlarmPanel
 from dtvd.control.calibrator import Gathering, InForce
 from dtvd.control.chest import Chest
+from dtvd.control.ecg_watch import EcgWatch
 from dtvd.control.events import (
     AlarmChanged,
     BeatSeen,
@@ -34,16 +35,12 @@ from dtvd.control.events import (
 )
 from dtvd.control.gate import Gate
 from dtvd.control.modes import TRANSITIONS, Mode, Step
-from dtvd.control.scheduler import QUALITY_REASONS, objection, out_of_range, schedule
+from dtvd.control.scheduler import objection, out_of_range, schedule
 from dtvd.control.settings import Settings
 from dtvd.control.witness import WINDOW_MS, Witness
 
 TICK_MS = WINDOW_MS  # how often timers and the witness are looked at
-OVERDUE_MS = 2000  # since the last beat: longer than a cycle at any rate that is treated
-ASYSTOLE_MS = 4000  # the usual limit of bedside monitors
-LEARNING_MS = 3000  # added at the start of a signal, when no beat can be confirmed yet
-LEAD_OFF_MS = 1000  # a shorter dropout only withholds
-REFUSALS_TO_ALARM = 3
+REFUSALS_TO_ALARM = 3  # in a row; one or two are common while a patient settles
 _MODE_REASONS = {Mode.IDLE: Reason.IDLE, Mode.FAULT: Reason.FAULT, Mode.NON_VIBRATION: Reason.CALIBRATING}
 
 
@@ -126,9 +123,9 @@ class Controller:
         burst = self.settings.burst
         self._ecg = EcgStage(self.samples_seen, None if burst.sweep_to_hz else burst.frequency_hz)
         self._gate.observe(Dropout(self._now, Quality.GOOD))
-        self._dropout: Dropout | None = None
+        self._watch = EcgWatch(self.samples_seen)
+        self._alarm(Alarm.LEAD_OFF, False)  # the new signal is judged afresh
         self._usable_beat: Beat | None = None  # the last beat, if it and everything since was clean
-        self._silent_since_sample = self.samples_seen + LEARNING_MS
 
     def _drain(self) -> list[Event]:
         events, self._events = self._events, []
@@ -149,15 +146,7 @@ class Controller:
                 self._close_burst(due)
 
     def _on_tick(self) -> None:
-        silence_ms = self._now - self._silent_since_sample
-        if self._dropout:
-            if self._now - self._dropout.sample >= LEAD_OFF_MS:
-                self._alarm(Alarm.LEAD_OFF, True)
-        elif silence_ms >= OVERDUE_MS:
-            self._usable_beat = None
-            self._withhold(Reason.NO_BEATS)
-            if silence_ms >= ASYSTOLE_MS:
-                self._alarm(Alarm.ASYSTOLE, True)
+        self._heed_watch()
         if self._now >= self._treatment_ends_sample and self._step(Step.STOP, "the time limit was reached"):
             self._alarm(Alarm.TIME_LIMIT, True)
         if self._witness:
@@ -169,35 +158,35 @@ class Controller:
 
     def _on_ecg(self, event: EcgEvent) -> None:
         self._gate.observe(event)
-        match event:
-            case Onset():
-                self._stop_burst(Reason.QRS_ONSET)
-            case Dropout(quality=Quality.GOOD):
-                if self._dropout and self._now - self._dropout.sample >= LEAD_OFF_MS:
-                    self._silent_since_sample = self._now + LEARNING_MS
-                self._dropout = None
-                self._alarm(Alarm.LEAD_OFF, False)
-            case Dropout(quality=quality):
-                self._stop_burst(QUALITY_REASONS[quality])
-                self._withhold(QUALITY_REASONS[quality])
-                self._dropout, self._usable_beat = self._dropout or event, None
-            case Beat():
-                self._stop_burst(Reason.QRS_ONSET)  # in case the trigger missed it
-                self._on_beat(event)
+        self._watch.observe(event)
+        if isinstance(event, Dropout):
+            self._heed_watch()
+            return
+        self._stop_burst(Reason.QRS_ONSET)  # for a beat too, in case the trigger missed it
+        if isinstance(event, Beat):
+            self._on_beat(event)
+
+    def _heed_watch(self) -> None:
+        if reason := self._watch.objection(self._now):
+            self._usable_beat = None
+            self._stop_burst(reason)
+            self._withhold(reason)
+        self._alarm(Alarm.LEAD_OFF, self._watch.lead_off(self._now))
+        if self._watch.asystole(self._now):
+            self._alarm(Alarm.ASYSTOLE, True)  # only a clean beat ends it
 
     def _on_beat(self, beat: Beat) -> None:
         rhythm, limits = beat.rhythm, self.settings.rhythm
         rate_bpm = round(rhythm.heart_rate_bpm, 1) if rhythm.heart_rate_bpm else None
-        self._silent_since_sample = beat.r_sample
         if beat.quality is Quality.GOOD:
             self._alarm(Alarm.ASYSTOLE, False)
         self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR)
         if rhythm.regularity is not Regularity.UNKNOWN:
             self._alarm(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, limits))
 
-        reason = QUALITY_REASONS[self._dropout.quality] if self._dropout else objection(beat, limits)
+        reason = self._watch.objection(self._now) or objection(beat, limits)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
-        if beat.new_reference and (self._in_force or (self._gathering and self._gathering.cycles)):
+        if beat.new_reference and (self._in_force or (self._gathering and self._gathering.begun)):
             self._step(Step.RECALIBRATE, "the QRS changed its shape")
         elif previous and not reason:
             self._on_cycle(previous, beat)
@@ -232,7 +221,7 @@ class Controller:
                 self._in_force = InForce(calibration, self._now, self.settings.calibration, self._chest)
 
     def _plan_burst(self, beat: Beat, rate_bpm: float, in_force: InForce) -> Reason | None:
-        not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms())
+        not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms(beat))
         span = schedule(
             beat, in_force.latest_r_ac_ms(rate_bpm), in_force.r_mc_ms, not_before, self.settings.burst
         )

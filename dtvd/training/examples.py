@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from dtvd.cardiac.calibration import Timing
-from dtvd.cardiac.ecg import Beat, EcgStage
+from dtvd.cardiac.ecg import Beat, Dropout, EcgStage
 from dtvd.cardiac.ensemble import Cycle
 from dtvd.cardiac.samples import MAX_BLOCK, Samples
 from dtvd.control.calibrator import Gathering
@@ -93,8 +93,12 @@ def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
         for first in range(0, len(ecg), MAX_BLOCK):
             chest.feed(scg[first : first + MAX_BLOCK])
             for beat in stage.feed(ecg[first : first + MAX_BLOCK]):
+                if isinstance(beat, Dropout):
+                    previous = None
                 if not isinstance(beat, Beat):
                     continue
+                if beat.new_reference:
+                    gathering.cycles = []
                 usable = objection(beat, settings.rhythm) is None
                 if previous and usable:
                     gathering.add(previous, beat, stage.signal)

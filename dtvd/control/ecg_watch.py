@@ -1,0 +1,41 @@
+"""Watches for what the ECG fails to show: a signal that stays away, and beats that do not come."""
+
+from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent
+from dtvd.cardiac.quality import Quality
+from dtvd.control.events import Reason
+from dtvd.control.scheduler import QUALITY_REASONS
+
+OVERDUE_MS = 2000  # since the last beat: longer than a cycle at any rate that is treated
+ASYSTOLE_MS = 4000  # the usual limit of bedside monitors
+LEARNING_MS = 3000  # added at the start of a signal, when no beat can be confirmed yet
+LEAD_OFF_MS = 1000  # a shorter dropout only withholds
+
+
+class EcgWatch:
+    def __init__(self, first_sample: int) -> None:
+        self._dropout: Dropout | None = None
+        self._silent_since_sample = first_sample + LEARNING_MS
+
+    def observe(self, event: EcgEvent) -> None:
+        match event:
+            case Beat():
+                self._silent_since_sample = event.r_sample
+            case Dropout(quality=Quality.GOOD):
+                if self.lead_off(event.sample):
+                    self._silent_since_sample = event.sample + LEARNING_MS
+                self._dropout = None
+            case Dropout():
+                self._dropout = self._dropout or event
+
+    def objection(self, now: int) -> Reason | None:
+        """Why the heart is not being seen."""
+        if self._dropout:
+            return QUALITY_REASONS[self._dropout.quality]
+        return Reason.NO_BEATS if now - self._silent_since_sample >= OVERDUE_MS else None
+
+    def lead_off(self, now: int) -> bool:
+        return self._dropout is not None and now - self._dropout.sample >= LEAD_OFF_MS
+
+    def asystole(self, now: int) -> bool:
+        """Without a signal nothing is known of the heart, and the alarm is for the lead."""
+        return self._dropout is None and now - self._silent_since_sample >= ASYSTOLE_MS
