@@ -158,12 +158,14 @@ class Controller:
 
     def _on_ecg(self, event: EcgEvent) -> None:
         self._gate.observe(event)
-        self._watch.observe(event)
         if isinstance(event, Dropout):
+            self._heed_watch()  # a dropout may have become a lead off since the last tick
+            self._watch.observe(event)
             self._heed_watch()
             return
         self._stop_burst(Reason.QRS_ONSET)  # for a beat too, in case the trigger missed it
         if isinstance(event, Beat):
+            self._watch.observe(event)
             self._on_beat(event)
 
     def _heed_watch(self) -> None:

@@ -75,7 +75,10 @@ class BurstSettings(Section):
         default=10, ge=10, le=50, description="How long the chest shakes after the drive stops."
     )
     latency_ms: int = Field(
-        default=5, ge=1, le=LONGEST_LATENCY_MS, description="From a sample to the drive's response. `dtvd check` measures it."
+        default=5,
+        ge=1,
+        le=LONGEST_LATENCY_MS,
+        description="From a sample to the drive's response. `dtvd check` measures it.",
     )
     max_length_ms: int = Field(default=800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
     min_rest_ms: int = Field(
