@@ -18,6 +18,7 @@ from dtvd.training.labels import MC_RULE, LabelledCycle, label
 
 FOLDS = 5
 LEAST_PEOPLE = 10  # fewer cannot span the rates and shapes that the covariances must describe
+LEAST_VARIANCE = 1e-3  # among a few people with clean signals, a feature may hardly vary at all
 CLOSE_MS = 20  # the paper's bound on the prediction error
 DANGEROUSLY_EARLY_MS = 40
 
@@ -62,7 +63,7 @@ def fit(labelled: Sequence[Labelled]) -> dict[str, Any]:
             raise InputError(
                 f"only {len(cycles)} cycles have a record at their {profile.name} label: too few"
             )
-        qda = QuadraticDiscriminantAnalysis(store_covariance=True).fit(
+        qda = QuadraticDiscriminantAnalysis(reg_param=LEAST_VARIANCE, store_covariance=True).fit(
             np.concatenate([cycle.features for cycle in cycles]),
             np.concatenate([cycle.desired for cycle in cycles]),
         )
