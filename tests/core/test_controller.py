@@ -1,0 +1,215 @@
+"""What stops a burst, what makes a calibration stale, and what the witness hears."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from dtvd.control.alarms import Alarm
+from dtvd.control.calibrator import InForce
+from dtvd.control.controller import Controller
+from dtvd.control.events import (
+    AcChecked,
+    AlarmChanged,
+    CalibrationEnded,
+    Command,
+    ModeChanged,
+    PlanBurst,
+    Reason,
+    StopNow,
+    Vetoed,
+)
+from dtvd.control.modes import Mode
+from tests.core import rig
+
+R = 20_500  # a beat of `steady_ecg` whose burst runs from about 410 to 770 ms after it
+
+
+def why_recalibrated(outcome):
+    return [change.why for change in outcome.of(ModeChanged)[1:] if change.mode is Mode.NON_VIBRATION]
+
+
+def miss(controller):
+    return controller.burst_missed(controller.open_burst.burst_id)
+
+
+@pytest.mark.parametrize("after_ms", [300, 600])
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (Command.STOP, Reason.IDLE),
+        (Command.RECALIBRATE, Reason.CALIBRATING),
+        (Controller.break_signal, Reason.CALIBRATING),
+        (lambda controller: controller.report(Alarm.EMERGENCY_STOP, True), Reason.FAULT),
+        (miss, Reason.NOT_DELIVERED),
+    ],
+)
+def test_a_planned_or_running_burst_is_stopped_at_once(action, cause, after_ms):
+    outcome = rig.run(rig.steady_ecg(R + 800), script=[(R + after_ms, action)])
+    assert outcome.of(StopNow) == [StopNow(R + after_ms - 1, outcome.of(PlanBurst)[-1].burst_id, cause)]
+    assert rig.driven_ms(outcome, R + after_ms + 4, R + 800) == 0
+
+
+def test_word_of_an_earlier_burst_leaves_this_one_alone():
+    outcome = rig.run(rig.steady_ecg(R + 800), script=[(R + 600, lambda core: core.burst_missed(1))])
+    assert not outcome.of(StopNow)
+    assert rig.driven_ms(outcome, R + 600, R + 700) == 100
+
+
+@pytest.mark.parametrize(
+    ("value", "cause", "within_ms"),
+    [(np.nan, Reason.ECG_MISSING, 0), (0.0, Reason.ECG_FLAT, 100), (5.0, Reason.QRS_ONSET, 5)],
+)
+def test_a_failing_ecg_stops_the_burst(value, cause, within_ms):
+    ecg = rig.steady_ecg(R + 800)
+    ecg[R + 500 :] = value
+    (stop,) = rig.run(ecg).of(StopNow)
+    assert stop.cause is cause
+    assert R + 500 <= stop.sample <= R + 500 + within_ms
+
+
+@pytest.mark.parametrize("waves", [rig.NORMAL, rig.VENTRICULAR])
+def test_a_premature_beat_cuts_the_burst_and_gets_none_nor_does_the_pause(waves):
+    ecg = rig.draw_ecg([r for r in rig.steady_r(26_000) if r != R + 800], 26_000)
+    outcome = rig.run(ecg + rig.draw_ecg([R + 560], 26_000, waves, noise_mv=0))
+    assert rig.driven_ms(outcome, R + 400, R + 560) > 50
+    assert rig.driven_ms(outcome, R + 555, R + 2400) == 0
+    assert rig.driven_ms(outcome, R + 2400, R + 3200) > 300
+
+
+def test_a_wide_beat_too_faint_to_confirm_still_cuts_the_burst():
+    faint = [(after_ms, 0.4 * height, sd_ms) for after_ms, height, sd_ms in rig.VENTRICULAR]
+    ecg = rig.draw_ecg([r for r in rig.steady_r(26_000) if r != R + 800], 26_000)
+    ecg += rig.draw_ecg([R + 560], 26_000, faint, noise_mv=0)
+    assert not any(R + 100 < beat.r_sample < R + 1500 for beat in rig.beats_in(ecg))
+    outcome = rig.run(ecg)
+    assert rig.driven_ms(outcome, R + 400, R + 560) > 50
+    assert rig.driven_ms(outcome, R + 560, R + 2400) == 0
+
+
+def test_a_clipped_ecg_is_not_treated():
+    outcome = rig.run(rig.steady_ecg(30_000).clip(max=0.6))
+    assert not outcome.bursts
+    assert Reason.ECG_CLIPPED in rig.reasons(outcome)
+
+
+def test_a_missing_scg_is_named():
+    outcome = rig.run(rig.steady_ecg(30_000), np.full(30_000, np.nan))
+    assert not outcome.of(CalibrationEnded)
+    assert Reason.SCG_MISSING in rig.reasons(outcome)
+
+
+def test_the_gate_stops_what_a_wrong_calibration_would_start(monkeypatch):
+    monkeypatch.setattr(InForce, "latest_r_ac_ms", lambda *_: 150)
+    outcome = rig.run(rig.steady_ecg(25_000))
+    assert not outcome.bursts
+    assert {veto.why for veto in outcome.of(Vetoed)} == {"it would start in systole"}
+    assert Reason.GATE_VETO in rig.reasons(outcome)
+
+
+def test_the_set_rest_is_kept():
+    bursts = rig.run(rig.steady_ecg(40_000), config=rig.settings(burst={"min_rest_ms": 2000})).bursts
+    assert len(bursts) > 5
+    assert min(b.start_sample - a.stop_sample for a, b in pairwise(bursts)) >= 2000
+
+
+@pytest.mark.parametrize(("rr_ms", "moved"), [(705, True), (725, False), (895, False), (925, True)])
+def test_a_rate_change_of_over_nine_bpm_recalibrates(rr_ms, moved):
+    outcome = rig.run(rig.draw_ecg([*rig.steady_r(R), *range(R, 30_000, rr_ms)], 30_000))
+    assert ["the heart rate moved" in why for why in why_recalibrated(outcome)] == [True] * moved
+
+
+@pytest.mark.parametrize(("rr_ms", "later_ms"), [(725, 0), (890, 16)])
+def test_a_slower_rate_delays_the_start_and_a_faster_one_does_not_advance_it(rr_ms, later_ms):
+    r = [*rig.steady_r(R), *range(R, 30_000, rr_ms)]
+    first, *_, last = rig.run(rig.draw_ecg(r, 30_000)).bursts
+    first_ms, last_ms = (min(b.start_sample - at for at in r if at < b.start_sample) for b in (first, last))
+    assert last_ms - first_ms == pytest.approx(later_ms, abs=2)
+
+
+def test_a_calibration_ages():
+    outcome = rig.run(rig.steady_ecg(40_000), config=rig.settings(calibration={"max_age_s": 20}))
+    _, calibrated, aged = outcome.of(ModeChanged)
+    assert aged.why == "the calibration is 20 s old"
+    assert 20_000 <= aged.sample - calibrated.sample <= 20_000 + rig.RR_MS
+
+
+def test_a_new_qrs_shape_recalibrates():
+    ecg = rig.steady_ecg(32_000)
+    ecg[R + 500 :] *= -1
+    outcome = rig.run(ecg)
+    assert why_recalibrated(outcome) == ["the QRS changed its shape"]
+    assert rig.driven_ms(outcome, R + 800, 32_000) == 0
+
+
+def with_ac(r_ac_ms, length_ms, spoil_ecg=slice(0)):
+    """A treatment at a steady rate while R-AC follows a function of time, and its earliest start after AC."""
+    r = np.array(rig.steady_r(length_ms))
+    ecg = rig.draw_ecg(r, length_ms)
+    ecg[spoil_ecg] = ecg[spoil_ecg].clip(max=0.6)
+    outcome = rig.run(ecg, rig.draw_scg(r, length_ms, r_ac_ms(r)))
+    starts = np.array([burst.start_sample for burst in outcome.bursts])
+    own_r = r[r.searchsorted(starts) - 1]
+    return outcome, np.nanmin(starts - own_r - r_ac_ms(own_r))
+
+
+def test_one_burst_in_five_waits_so_that_ac_can_be_heard():
+    outcome, _ = with_ac(lambda r: 340 + 0 * r, 60_000)
+    waited = [(burst.start_sample - 500) % rig.RR_MS > 420 for burst in outcome.bursts]
+    assert waited[:50] == [False, False, False, False, True] * 10
+    assert [check.drift_ms for check in outcome.of(AcChecked)[:10]] == pytest.approx([0] * 10, abs=4)
+    assert why_recalibrated(outcome) == []
+
+
+@pytest.mark.parametrize("ms_per_s", [1.0, 0.5, -1.0])
+def test_a_drifting_ac_is_followed_and_calibrated_anew(ms_per_s):
+    outcome, spare_ms = with_ac(lambda r: 350 + ms_per_s * (r / 1000 - 45), 90_000)
+    assert spare_ms >= 5
+    assert f"aortic closure drifted by {'+' if ms_per_s > 0 else '-'}" in why_recalibrated(outcome)[0]
+
+
+def test_after_a_long_pause_ac_is_heard_again_before_it_is_trusted():
+    pause = slice(R + 400, 60_000)
+    outcome, spare_ms = with_ac(lambda r: np.interp(r, [R, 60_000], [320, 360]), 80_000, pause)
+    assert rig.driven_ms(outcome, 60_000, 62_000) > 0
+    assert spare_ms >= 15
+
+
+@pytest.mark.parametrize("value", [np.nan, 0.0])
+def test_an_scg_lost_during_vibration_ends_it(value):
+    scg = rig.draw_scg(rig.steady_r(50_000), 50_000)
+    scg[R:] = value
+    outcome = rig.run(rig.steady_ecg(50_000), scg)
+    assert why_recalibrated(outcome) == ["aortic closure is no longer heard where it was"]
+    assert outcome.bursts[-1].stop_sample < R + 11 * rig.RR_MS
+
+
+def test_a_sound_that_fades_into_noise_ends_vibration():
+    outcome, _ = with_ac(lambda r: np.where(r < R, 340, np.nan), 70_000)
+    assert why_recalibrated(outcome)[0].startswith("aortic closure")
+    assert outcome.bursts[-1].stop_sample < 60_000
+
+
+def test_only_a_witness_minds_a_chest_that_never_shakes():
+    ecg, scg, _ = rig.simulated(1, 30)
+    assert not rig.run(ecg, scg).of(AlarmChanged)
+    outcome = rig.run(ecg, scg, witness=True)
+    assert outcome.of(AlarmChanged)[0].alarm is Alarm.VIBRATOR_DEAD
+    assert len(outcome.bursts) == 3
+
+
+def test_the_witness_does_not_blame_the_vibrator_for_bursts_that_it_never_got():
+    ecg, scg, _ = rig.simulated(1, 30)
+    plans = rig.run(ecg, scg).of(PlanBurst)
+    outcome = rig.run(ecg, scg, [(plan.start_sample + 100, miss) for plan in plans[:6]], witness=True)
+    assert len(outcome.bursts) == 6 + 3
+
+
+@pytest.mark.parametrize(("shaking_ms", "stuck"), [(300, False), (3000, True)])
+def test_the_witness_tells_a_cough_from_a_stuck_vibrator(shaking_ms, stuck):
+    ecg, scg = rig.steady_ecg(26_000), rig.draw_scg(rig.steady_r(26_000), 26_000)
+    spans = [(burst.start_sample, burst.stop_sample) for burst in rig.run(ecg, scg).bursts]
+    shaken = np.concatenate([np.arange(*span) for span in (*spans, (R, R + shaking_ms))])
+    scg[shaken] += 5 * np.sin(2 * np.pi * 50 * shaken / 1000)
+    alarms = {change.alarm for change in rig.run(ecg, scg, witness=True).of(AlarmChanged)}
+    assert alarms == ({Alarm.VIBRATOR_STUCK} if stuck else set())

@@ -1,0 +1,112 @@
+"""Each of the gate's vetoes, from both sides of its bound."""
+
+import pytest
+
+from dtvd.cardiac.ecg import Beat, Dropout, Onset
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind, Regularity, Rhythm
+from dtvd.control.events import PlanBurst
+from dtvd.control.gate import Gate
+from dtvd.control.modes import Mode
+
+NO_BEAT, NOT_NORMAL = "no clean beat to time from", "not a normal beat in a regular rhythm"
+RATE, SYSTOLE = "the heart rate is out of bounds", "it would start in systole"
+LENGTH, REST = "its length is out of bounds", "the chest has not rested"
+
+
+def beat(r=0, rr_ms=1000, kind=BeatKind.NORMAL, regularity=Regularity.REGULAR, quality=Quality.GOOD):
+    return Beat(r + 140, r, r - 10, quality, Rhythm(kind, regularity, rr_ms, rr_ms), False)
+
+
+def ask(*events, start=400, stop=900, now=140, mode=Mode.VIBRATION, gate=None):
+    gate = gate or Gate()
+    for event in events:
+        gate.observe(event)
+    before, burst = gate.open_burst, PlanBurst(now, 1, start, stop)
+    why = gate.admit(burst, mode)
+    assert gate.open_burst is (before if why else burst)
+    return why
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_only_vibration_mode(mode):
+    assert ask(beat(), mode=mode) == (None if mode is Mode.VIBRATION else "not in vibration mode")
+
+
+@pytest.mark.parametrize(
+    ("events", "why"),
+    [
+        ([], NO_BEAT),
+        ([beat(), Onset(141)], NO_BEAT),
+        ([Onset(-10), beat()], None),
+        ([beat(), Dropout(141, Quality.MISSING)], NO_BEAT),
+        ([beat(), Dropout(141, Quality.MISSING), Dropout(142, Quality.GOOD)], NO_BEAT),
+        ([Dropout(100, Quality.FLAT), beat()], NO_BEAT),
+        ([Dropout(100, Quality.FLAT), Dropout(120, Quality.GOOD), beat()], None),
+        *(([beat(quality=quality)], NO_BEAT) for quality in Quality if quality is not Quality.GOOD),
+        *(([beat(kind=kind)], NOT_NORMAL) for kind in BeatKind if kind is not BeatKind.NORMAL),
+        ([beat(regularity=Regularity.IRREGULAR)], NOT_NORMAL),
+        ([beat(regularity=Regularity.UNKNOWN)], NOT_NORMAL),
+    ],
+)
+def test_only_a_clean_normal_beat_with_nothing_since(events, why):
+    assert ask(*events) == why
+
+
+@pytest.mark.parametrize(
+    ("rr_ms", "start", "stop", "why"),
+    [
+        (None, 400, 410, RATE),
+        (419, 400, 410, RATE),
+        (420, 400, 410, None),
+        (1750, 400, 410, None),
+        (1751, 400, 410, RATE),
+        (450, 199, 400, SYSTOLE),
+        (450, 200, 400, None),
+        (1000, 304, 900, SYSTOLE),
+        (1000, 305, 900, None),
+        (1000, 400, 999, None),
+        (1000, 400, 1000, "it would run into the next beat"),
+        (1000, 400, 399, LENGTH),
+        (1000, 400, 400, LENGTH),
+        (1000, 400, 401, None),
+        (1700, 400, 1400, None),
+        (1700, 400, 1401, LENGTH),
+    ],
+)
+def test_bounds_of_rate_and_time(rr_ms, start, stop, why):
+    r = 5000
+    assert ask(beat(r, rr_ms), start=r + start, stop=r + stop, now=r + 140) == why
+
+
+@pytest.mark.parametrize(("now", "why"), [(399, None), (400, "its start has passed")])
+def test_no_start_in_the_past(now, why):
+    assert ask(beat(), now=now) == why
+
+
+def test_one_burst_to_a_beat():
+    gate = Gate()
+    assert ask(beat(), start=400, stop=450, gate=gate) is None
+    gate.close(450)
+    assert ask(start=700, stop=800, gate=gate) == NO_BEAT
+
+
+@pytest.mark.parametrize(
+    ("off_sample", "start", "why"),
+    [
+        (None, 1200, REST),  # still open
+        (900, 1099, REST),
+        (900, 1100, None),
+        (905, 1100, None),  # a stop that came after the planned one
+        (500, 699, REST),
+        (500, 700, None),
+        (401, 600, REST),
+        (400, 599, None),  # it never began
+    ],
+)
+def test_the_chest_rests_between_bursts(off_sample, start, why):
+    gate = Gate()
+    assert ask(beat(), gate=gate) is None
+    if off_sample:
+        gate.close(off_sample)
+    assert ask(beat(start - 400), start=start, stop=start + 100, gate=gate) == why
