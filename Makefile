@@ -22,7 +22,7 @@ demo: $(READY)  ## Treat a simulated patient and draw the result
 
 test: $(READY)  ## Run every test
 	$(BIN)/pytest -q -n auto -m 'not realtime'
-	$(BIN)/pytest -q -m realtime
+	$(BIN)/pytest -q -n 4 -m realtime
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

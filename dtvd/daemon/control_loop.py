@@ -4,6 +4,7 @@ It is also where the core's clock, the sample index, meets the host's. The core 
 its newest sample, so the lease runs from the time that sample was due: old samples buy no drive.
 """
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -60,8 +61,9 @@ class ControlLoop:
         self._clock: SampleClock | None = None
         self._stream_first_sample = 0
         self._new_stream = True
-        self._renewed_host_s = float("-inf")
+        self._renewed_host_s = -math.inf
         self._conditions: dict[Alarm, str | None] = {}
+        self.urgent_from_host_s = math.inf  # when the open burst's lease is first needed
         self.sample_age_s = 0.0  # of the newest sample, when it had been checked
 
     def begin_stream(self) -> None:
@@ -135,22 +137,22 @@ class ControlLoop:
         return events
 
     def _drive(self, events: list[Event]) -> None:
+        burst = self.controller.open_burst
+        self.urgent_from_host_s = self._host_s(burst.start_sample) - LEASE_LEAD_S if burst else math.inf
         if not self.vibrator:
             return
         for event in events:
             if isinstance(event, StopNow):
                 self.vibrator.stop_now()
             # In a backlog, one block can hold both a plan and its end.
-            elif isinstance(event, PlanBurst) and event is self.controller.open_burst:
+            elif isinstance(event, PlanBurst) and event is burst:
                 start_host_s, stop_host_s = self._host_s(event.start_sample), self._host_s(event.stop_sample)
                 self.vibrator.schedule(event.burst_id, start_host_s, stop_host_s, self._waveform)
 
     def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:
-        burst, until_host_s = self.controller.open_burst, newest_host_s + self._lease_s
-        if not (burst and self.vibrator) or until_host_s <= now_host_s:
-            return
-        near = now_host_s >= self._host_s(burst.start_sample) - LEASE_LEAD_S
-        if near and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
+        until_host_s = newest_host_s + self._lease_s
+        needed = self.urgent_from_host_s <= now_host_s < until_host_s
+        if self.vibrator and needed and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
             self._renewed_host_s = newest_host_s
             self.vibrator.renew(until_host_s)
 

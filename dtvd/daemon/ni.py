@@ -68,12 +68,12 @@ class NiSource:
             self.close()
             raise explain(error, self._settings.device) from error
 
-    def read(self) -> Block:
+    def read(self, at_least: int = 0) -> Block:
         if self._task is None:
             raise SourceError(SourceFault.OTHER, f"DAQ {self._settings.device} is not open: open it first.")
         if self._failure is None:
             try:
-                return self._read_block()
+                return self._read_block(at_least)
             except SourceError as error:
                 self._failure = error
             except Exception as error:
@@ -105,8 +105,8 @@ class NiSource:
                 )
             time.sleep(_FIRST_SAMPLE_POLL_S)
 
-    def _read_block(self) -> Block:
-        count = max(self._settings.block_samples, min(self._backlog_samples, _LARGEST_READ_SAMPLES))
+    def _read_block(self, at_least: int) -> Block:
+        count = max(self._settings.block_samples, at_least, min(self._backlog_samples, _LARGEST_READ_SAMPLES))
         samples = np.empty((len(self.channels), count))
         received = self._reader.read_many_sample(samples, count, self._settings.read_timeout_ms / 1000)
         backlog_samples = self._task.in_stream.avail_samp_per_chan

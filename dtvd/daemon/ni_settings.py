@@ -92,7 +92,7 @@ class DaqSettings(_Section):
         description="The firmware's drive pin wired to a spare input, to measure the true delay.",
     )
     block_samples: int = Field(
-        default=4, ge=1, le=20, description="Samples per read. Each one more can delay a stop by 1 ms."
+        default=5, ge=1, le=20, description="Samples per read during a burst. Each can delay a stop by 1 ms."
     )
     read_timeout_ms: float = Field(
         default=100.0,

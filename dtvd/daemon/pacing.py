@@ -13,15 +13,14 @@ class Pace:
         self.first_sample_host_s = time.monotonic()
         self._taken = 0
 
-    def wait(self) -> tuple[int, float, int]:
+    def wait(self, at_least: int) -> tuple[int, float, int]:
         """Wait for a block. Returns its length, the host time, and the backlog that it leaves."""
-        due_host_s = self.first_sample_host_s + (self._taken + self._block_samples - 1) / RATE_HZ
+        wanted = max(self._block_samples, at_least)
+        due_host_s = self.first_sample_host_s + (self._taken + wanted - 1) / RATE_HZ
         if (early_s := due_host_s - time.monotonic()) > 0:
             time.sleep(early_s)
         host_s = time.monotonic()
-        waiting = max(
-            int((host_s - self.first_sample_host_s) * RATE_HZ) + 1 - self._taken, self._block_samples
-        )
+        waiting = max(int((host_s - self.first_sample_host_s) * RATE_HZ) + 1 - self._taken, wanted)
         count = min(waiting, LARGEST_BLOCK)
         self._taken += count
         return count, host_s, waiting - count

@@ -36,8 +36,8 @@ class RecordedSource:
     def open(self) -> None:
         self._pace = Pace(self._block_samples)
 
-    def read(self) -> Block:
-        count, host_s, backlog = self._pace.wait()
+    def read(self, at_least: int = 0) -> Block:
+        count, host_s, backlog = self._pace.wait(at_least)
         data = os.pread(self._file.fileno(), count * _FRAME_BYTES, self._offset)
         if not data:
             raise SourceError(SourceFault.ENDED, "The recording has ended.")

@@ -131,7 +131,11 @@ class Service:
         if isinstance(error := await self._keeper.connect(), PortBusyError):
             raise InputError(str(error))
         self._acquisition = Acquisition(
-            self._rig.source, self._on_daq_open, self._loop.on_block, self._on_daq_error
+            self._rig.source,
+            self._on_daq_open,
+            self._loop.on_block,
+            self._on_daq_error,
+            lambda: self._loop.urgent_from_host_s,
         )
         stack.callback(self._acquisition.close)
         await self._daq_answered.wait()

@@ -35,8 +35,8 @@ class SimulatedSource:
     def open(self) -> None:
         self._pace = Pace(self._block_samples)
 
-    def read(self) -> Block:
-        count, host_s, backlog = self._pace.wait()
+    def read(self, at_least: int = 0) -> Block:
+        count, host_s, backlog = self._pace.wait(at_least)
         while self._edges:
             self._shake(self._edges.popleft())
         samples = np.array(self._daq.read(count))

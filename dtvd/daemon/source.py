@@ -53,8 +53,11 @@ class Source(Protocol):
     def open(self) -> None:
         """Begin a new stream, also after `close`. Raises `SourceError`, and then holds nothing."""
 
-    def read(self) -> Block:
-        """The next samples, within a short timeout. After a `SourceError`, only a new stream has more."""
+    def read(self, at_least: int = 0) -> Block:
+        """The next samples, within a short timeout: a block, or `at_least` (up to 20) if that is more.
+
+        After a `SourceError`, only a new stream has more.
+        """
 
     def close(self) -> None:
         """Release the device. Never raises, and is harmless when closed."""

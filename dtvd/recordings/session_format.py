@@ -57,18 +57,20 @@ class Codec:
         codes = np.minimum(np.maximum(np.rint(samples * self._gains), -_LARGEST_CODE), _LARGEST_CODE)
         return np.asarray(codes / self._gains)
 
-    def encode(self, rounded: Samples) -> bytes:
+    def encode(self, rounded: Samples) -> Codes:
+        """Samples x channels, as the file has them."""
         codes: Codes = np.nan_to_num(rounded * self._gains, nan=_MISSING_CODE).astype(CODE)
-        return codes.T.tobytes()
+        return codes.T
 
     def decode(self, codes: Codes) -> Samples:
         frames = codes.reshape(-1, len(self._gains)).T
         return np.where(frames == _MISSING_CODE, math.nan, frames / self._gains)
 
 
-def wfdb_header(channels: Sequence[Channel]) -> str:
-    """It gives no length, so that it never needs rewriting: readers take that from the signal file."""
-    lines = [f"signals {len(channels)} {RATE_HZ}"]
-    for channel, gain in zip(channels, gains_for(channels), strict=True):
-        lines.append(f"{SIGNALS} 32 {gain!r}(0)/{channel.unit} 32 0 0 0 0 {channel.name}")
+def wfdb_header(channels: Sequence[Channel], samples: int = 0, sums: Sequence[int] = ()) -> str:
+    """Without `samples` it gives no length, and stays true however far the signal file has got."""
+    lines = [f"signals {len(channels)} {RATE_HZ} {samples or ''}".strip()]
+    for channel, gain, total in zip(channels, gains_for(channels), sums or [0] * len(channels), strict=True):
+        checksum = (total + 2**15) % 2**16 - 2**15
+        lines.append(f"{SIGNALS} 32 {gain!r}(0)/{channel.unit} 32 0 0 {checksum} 0 {channel.name}")
     return "\n".join(lines) + "\n"

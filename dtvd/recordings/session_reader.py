@@ -14,6 +14,7 @@ from dtvd.recordings import session_format as fmt
 from dtvd.recordings.errors import BadInput, blamed_on
 
 _INPUTS: dict[str, TypeAdapter[Input]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Input)}
+_EDGE_FIELDS = {"burst_id": int, "edge": str, "cause": str, "edge_sample": float}
 _BLOCK_SAMPLES = 30_000
 
 
@@ -66,9 +67,10 @@ def _read_log(path: Path) -> list[fmt.Record]:
                 break
             try:
                 record = json.loads(line)
-                when = record["sample" if record["role"] == "decision" else "at_sample"]
-                if not (isinstance(when, int) and isinstance(record["type"], str)):
-                    raise TypeError("no type or sample")
+                needed = {"sample" if record["role"] == "decision" else "at_sample": int, "type": str}
+                needed |= _EDGE_FIELDS if record["type"] == "DriveEdge" else {}
+                if not all(isinstance(record[name], kind) for name, kind in needed.items()):
+                    raise TypeError("a field is of the wrong kind")
             except (ValueError, KeyError, TypeError) as error:
                 raise BadInput(f"line {number} is damaged") from error
             records.append(record)

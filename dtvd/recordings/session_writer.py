@@ -1,14 +1,16 @@
-"""Writes a session. After the first moment it only ever appends, so whatever was synced stays readable."""
+"""Writes a session. Signals and log are only ever appended to, so whatever was synced stays readable."""
 
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from dtvd import __version__
@@ -47,7 +49,8 @@ class SessionWriter:
         started = datetime.now(UTC)
         self.path = _new_folder(sessions, started.strftime("%Y%m%dT%H%M%SZ"))
         gains = fmt.gains_for(channels)
-        self._codec = fmt.Codec(gains)
+        self._codec, self._channels = fmt.Codec(gains), channels
+        self._samples, self._sums = 0, np.zeros(len(channels), dtype=np.int64)
         manifest = {
             "format_version": fmt.SESSION_FORMAT_VERSION,
             "dtvd_version": __version__,
@@ -67,12 +70,7 @@ class SessionWriter:
             (fmt.MODEL, json.dumps(model)),
             (fmt.MANIFEST, json.dumps(manifest, indent=2) + "\n"),
         ):
-            file = _AppendOnly(self.path / name)
-            try:
-                file.unwritten += text.encode()
-                file.flush()
-            finally:
-                file.close()
+            _write_whole(self.path / name, text)
         for folder in (self.path, sessions, sessions.parent):  # or a power cut could lose the names
             fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
             os.fsync(fd)
@@ -83,7 +81,10 @@ class SessionWriter:
         return len(self._signals.unwritten) + len(self._events.unwritten)
 
     def add_samples(self, rounded: Samples) -> None:
-        self._signals.unwritten += self._codec.encode(rounded)
+        codes = self._codec.encode(rounded)
+        self._signals.unwritten += codes.tobytes()
+        self._samples += len(codes)
+        self._sums += codes.sum(axis=0, dtype=np.int64)
 
     def add_record(self, record: fmt.Record) -> None:
         self._events.unwritten += json.dumps(record, separators=(",", ":")).encode() + b"\n"
@@ -94,8 +95,20 @@ class SessionWriter:
         self._events.flush()
 
     def close(self) -> None:
+        """Give the header its length, without which wfdb-python can read a record only to its end."""
         self._signals.close()
         self._events.close()
+        if not self._signals.unwritten:
+            draft = self.path / f".{fmt.HEADER}"
+            with suppress(OSError):  # the first header is still true
+                _write_whole(draft, fmt.wfdb_header(self._channels, self._samples, self._sums.tolist()))
+                draft.replace(self.path / fmt.HEADER)
+
+
+def _write_whole(path: Path, text: str) -> None:
+    with closing(_AppendOnly(path)) as file:
+        file.unwritten += text.encode()
+        file.flush()
 
 
 def _new_folder(parent: Path, name: str) -> Path:

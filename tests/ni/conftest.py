@@ -29,7 +29,7 @@ def make_source(daq):
     sources = []
 
     def make(host_clock_s=lambda: 0.0, **settings):
-        sources.append(NiSource(DaqSettings(**settings), host_clock_s))
+        sources.append(NiSource(DaqSettings(**{"block_samples": 4} | settings), host_clock_s))
         return sources[-1]
 
     yield make

@@ -15,7 +15,7 @@ from dtvd.daemon.ni import NiSource
 from dtvd.daemon.ni_settings import DaqSettings
 from dtvd.daemon.source import SourceError
 
-source = NiSource(DaqSettings())
+source = NiSource(DaqSettings(block_samples=4))
 try:
     source.open()
     print(source.read().samples.tolist(), flush=True)

@@ -260,3 +260,10 @@ def test_tuning_that_the_device_lacks_is_logged_and_left_out(daq, make_source, c
 def test_a_tuning_value_that_the_device_rejects_is_an_error(daq, make_source):
     daq.state.tuning_code = -200077
     assert failure(make_source(tuning=TUNING).open).kind == SourceFault.BAD_SETTING
+
+
+def test_a_relaxed_read_takes_more_than_a_block(daq, make_source):
+    source = make_source()
+    daq.acquire(24)
+    source.open()
+    assert source.read(at_least=20).samples.shape == (2, 20)

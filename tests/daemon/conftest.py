@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from simulators.patient import Patient
+from tests.avr import AvrProcess, missing_toolchain
+from tests.daemon.rig import Daemon
+from tests.ni.standin import StandInDaq, build_library
+
+
+@pytest.fixture(scope="session")
+def driver(tmp_path_factory):
+    return build_library(tmp_path_factory.mktemp("libnidaqmx"))
+
+
+@pytest.fixture
+def daq(driver, tmp_path):
+    """The stand-in NI device, playing a patient whose quick heart calibrates soon."""
+    daq = StandInDaq(driver, tmp_path / "daq")
+    signals = Patient(seed=1, heart_rate_bpm=100).read(90_000)
+    daq.play([signals.ecg_mv, signals.scg_m_s2 - np.mean(signals.scg_m_s2)])
+    return daq
+
+
+@pytest.fixture
+def firmware():
+    if reason := missing_toolchain():
+        pytest.skip(reason)
+    with AvrProcess() as device:
+        yield device
+
+
+@pytest.fixture
+def bedside(tmp_path, daq, firmware):
+    """Makes `dtvd run --config` on the unmodified nidaqmx and the firmware's ELF."""
+    config = tmp_path / "dtvd.toml"
+    config.write_text(f'[vibrator]\nport = "{firmware.port}"\n')
+    return lambda **options: Daemon(tmp_path, "--config", config, environment=daq.environment, **options)

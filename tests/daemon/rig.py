@@ -1,0 +1,103 @@
+"""A daemon in a process of its own, as the tests and the benchmarks drive it."""
+
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from dtvd.daemon.client import NoAnswer, ask
+
+PATIENCE_S = 60
+
+
+def wait_for(condition, what, patience_s=PATIENCE_S):
+    """The condition's first true value."""
+    deadline_s = time.monotonic() + patience_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def dtvd(*arguments, **options):
+    command = [sys.executable, "-m", "dtvd", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=100, check=False, **options)
+
+
+class Daemon:
+    """`prelude` is Python that runs in the daemon's process first, to break something in it."""
+
+    def __init__(self, folder, *arguments, environment=None, prelude="", stderr=None):
+        self.state_dir, self._log = Path(folder, "state"), Path(folder, "daemon.log")
+        program = f"{prelude}\nfrom dtvd.cli import main\nmain()"
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", program, "run", *map(str, arguments), "--state-dir", self.state_dir],
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (environment or {}),
+                stderr=stderr or log,
+            )
+
+    def __enter__(self):
+        try:
+            self.until(lambda status: status["samples"] or status["alarms"], "the daemon to be ready")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def session(self):
+        return max((self.state_dir / "sessions").iterdir())
+
+    def records(self, kind):
+        lines = (self.session / "events.jsonl").read_text().split("\n")[:-1]
+        return [record for record in map(json.loads, lines) if record["type"] == kind]
+
+    def ask(self, command):
+        return ask(self.state_dir, command, timeout_s=10)
+
+    def status(self):
+        return self.ask("status")["status"]
+
+    def until(self, condition, what):
+        def met():
+            assert self.process.poll() is None, f"the daemon has exited:\n{self.log}"
+            with suppress(NoAnswer):
+                return (status := self.status()) and condition(status) and status
+
+        return wait_for(met, what)
+
+    def until_alarm(self, alarm, state="active"):
+        def shown(status):
+            return any((a["alarm"], a["state"]) == (alarm, state) for a in status["alarms"])
+
+        return self.until(shown, f"{alarm} to be {state}")
+
+    def start(self):
+        """Start a treatment, past any alarm that a frozen test machine has raised since boot."""
+        wait_for(lambda: self.ask("ack")["ok"] and self.ask("start")["ok"], "the start to be accepted")
+
+    def terminate(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(PATIENCE_S)
+
+
+def await_drive(device, on):
+    """Wait until the pin's newest edge is this way, and return that edge."""
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (edges := device.read_edges()) or edges[-1].on != on:
+        assert select.select([device], [], [], max(0, deadline_s - time.monotonic()))[0], "no edge came"
+    return edges[-1]

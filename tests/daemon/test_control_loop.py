@@ -1,0 +1,91 @@
+import math
+
+import pytest
+
+from dtvd.control.alarms import Alarm, AlarmState
+from dtvd.control.events import Command, PlanBurst, Reason
+from tests.daemon.desk import Desk
+
+
+class Treated(Desk):
+    """In vibration mode, with its first burst planned."""
+
+    def __init__(self, **options):
+        self.events, self.pin = [], []
+        super().__init__(on_event=self.events.append, on_pin=self.pin.append, **options)
+        self.loop.command(Command.START)
+        while not self.loop.controller.open_burst:
+            self.step(20)
+
+    def run(self, samples, **options):
+        for _ in range(samples // 5):
+            self.step(**options)
+
+    def into_the_burst(self):
+        while not self.pin:
+            self.step()
+        self.run(50)
+
+
+@pytest.mark.parametrize("drift_ppm", [0, 50, -50])
+def test_edges_land_on_their_samples_whatever_the_daqs_drift(drift_ppm):
+    desk = Treated(daq_hz=1000 * (1 + drift_ppm / 1e6))
+    desk.run(25_000)
+    plans = [event for event in desk.events if isinstance(event, PlanBurst)]
+    planned_s = [
+        desk.due_host_s(sample) for plan in plans for sample in (plan.start_sample, plan.stop_sample)
+    ]
+    assert len(desk.pin) > 50
+    assert [edge.board_s for edge in desk.pin] == pytest.approx(planned_s[: len(desk.pin)], abs=0.001)
+
+
+@pytest.mark.parametrize("late_s", [0.041, 0.1, 0.6])
+def test_stale_samples_never_start_a_burst(late_s):
+    desk = Treated()
+    desk.run(6000, late_s=late_s)
+    assert sum(isinstance(event, PlanBurst) for event in desk.events) > 5
+    assert desk.pin == []
+    assert any(getattr(event, "reason", None) is Reason.NOT_DELIVERED for event in desk.events)
+    assert desk.loop.controller.alarms.shown() == []  # the witness does not blame the vibrator
+    desk.run(3000)
+    assert desk.pin
+
+
+def test_samples_over_a_second_late_are_a_fault():
+    desk = Treated()
+    desk.step(late_s=1.1)
+    assert desk.loop.controller.mode == "fault"
+    desk.run(2000)
+    assert desk.loop.controller.alarms.state(Alarm.DAQ_LOST) is AlarmState.LATCHED
+    assert desk.pin == []
+
+
+def test_a_burst_ends_a_lease_after_the_last_sample_and_does_not_resume():
+    desk = Treated()
+    desk.into_the_burst()
+    last_host_s = desk.host_s
+    desk.wait(0.1)
+    desk.run(200)
+    _, off = desk.pin
+    assert 0.025 < off.board_s - last_host_s <= 0.041
+
+
+@pytest.mark.parametrize("spoil", [lambda block: block[0].fill(math.nan), lambda block: block[0].fill(3.0)])
+def test_a_doubtful_ecg_stops_the_drive_without_waiting_for_the_lease(spoil):
+    desk = Treated()
+    desk.into_the_burst()
+    desk.step(change=spoil)
+    seen_host_s = desk.host_s
+    desk.wait(0.005)
+    assert desk.pin[1].board_s - seen_host_s < 0.001
+
+
+def test_blocks_are_urgent_from_before_the_burst_to_its_end_and_no_longer():
+    desk = Treated()
+    burst = desk.loop.controller.open_burst
+    assert 0.02 < desk.due_host_s(burst.start_sample) - desk.loop.urgent_from_host_s < 0.05
+    while len(desk.pin) < 2:
+        assert desk.loop.urgent_from_host_s < math.inf
+        desk.step(1)
+    desk.step()
+    assert desk.loop.urgent_from_host_s == math.inf
