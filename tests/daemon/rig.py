@@ -13,6 +13,14 @@ from pathlib import Path
 from dtvd.daemon.client import NoAnswer, ask
 
 PATIENCE_S = 60
+# A prelude: after SIGUSR1, the next block makes the core raise.
+BREAK_THE_CORE = """
+import signal
+from dtvd.control.controller import Controller
+def broken(*_):
+    raise ArithmeticError("injected")
+signal.signal(signal.SIGUSR1, lambda *_: setattr(Controller, "feed", broken))
+"""
 
 
 def wait_for(condition, what, patience_s=PATIENCE_S):

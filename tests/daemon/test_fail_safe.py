@@ -8,17 +8,9 @@ import time
 
 import pytest
 
-from tests.daemon.rig import await_drive, dtvd
+from tests.daemon.rig import BREAK_THE_CORE, await_drive, dtvd
 
 pytestmark = pytest.mark.realtime
-
-BREAK_THE_CORE = """
-import signal
-from dtvd.control.controller import Controller
-def broken(*_):
-    raise ArithmeticError("injected")
-signal.signal(signal.SIGUSR1, lambda *_: setattr(Controller, "feed", broken))
-"""
 
 
 def cut_a_burst(daemon, firmware, fault):
