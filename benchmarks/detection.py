@@ -35,7 +35,7 @@ def held_out_models(data: Path, people: list[str]) -> dict[str, Model]:
     patients = recorded_examples(data / "patients")[0]
     others = recorded_examples(data / "exercise")[0] + simulated_examples(SIMULATED_PATIENTS)
     labelled = [(example, label(example)) for example in patients + others]
-    models = {}
+    models: dict[str, Model] = {}
     for fold in range(FOLDS):
         left_out = people[fold::FOLDS]
         kept = [pair for pair in labelled if pair[0].source != "patients" or pair[0].person not in left_out]

@@ -16,8 +16,8 @@ from dtvd.cardiac.samples import RATE_HZ, Samples
 
 LEAD_MS = 150  # a cycle starts this long before R, so that the filters have settled by the MC window
 LONGEST_MS = 700  # after R: past the AC window and its last record at any treated rate
-_SMOOTH = signal.butter(2, (5, 40), "bandpass", fs=RATE_HZ, output="sos")  # no breathing, no small extrema
-_VALVES = signal.butter(2, (20, 90), "bandpass", fs=RATE_HZ, output="sos")  # where valves ring
+_SMOOTH = signal.butter(2, (5, 40), "bandpass", fs=RATE_HZ)  # no breathing, no small extrema
+_VALVES = signal.butter(2, (20, 90), "bandpass", fs=RATE_HZ)  # where valves ring
 ENVELOPE_SMOOTHING_MS = 15  # under a period of the band's middle, so the leading edge stays sharp
 RISE_MS = 60  # a heart sound reaches its peak within this time
 HUSH_MS, SOUND_MS = (-50, -10), (0, 35)  # from a sound's onset: the two stretches whose loudness is compared
@@ -52,7 +52,7 @@ class Ensemble:
         scg = np.array([cycle.scg[:length] for cycle in cycles])
         self.heart_rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
         self.length_ms = length - LEAD_MS
-        self.waves = signal.sosfiltfilt(_SMOOTH, scg - scg[:, :1])
+        self.waves = signal.filtfilt(*_SMOOTH, scg - scg[:, :1])
         self._ringing = _ringing(scg)
         self.envelopes = _envelope(self._ringing)
         # Medians, so that a cough in one cycle does not show.
@@ -86,7 +86,7 @@ def valve_envelope(scg: Samples) -> Samples:
 
 
 def _ringing(scg: Samples) -> Samples:
-    return np.asarray(signal.sosfiltfilt(_VALVES, scg - scg[..., :1]))
+    return np.asarray(signal.filtfilt(*_VALVES, scg - scg[..., :1]))
 
 
 def _envelope(ringing: Samples) -> Samples:

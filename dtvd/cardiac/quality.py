@@ -36,8 +36,11 @@ class Dropouts:
         joined = self._raw.window(start - 1, stop)
         values = joined[1:]
         changed, missing = values != joined[:-1], np.isnan(values)
-        if self.state is Quality.GOOD and changed.all() and not missing.any():
-            self._changed_at = stop - 1
+        changes = np.count_nonzero(changed)
+        rest_at_most_ms = stop - 1 - self._changed_at - changes
+        if self.state is Quality.GOOD and rest_at_most_ms < self._frozen_after_ms and not missing.any():
+            if changes:
+                self._changed_at = stop - 1 - int(changed[::-1].argmax())
             return []
 
         samples = np.arange(start, stop)

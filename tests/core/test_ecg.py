@@ -85,7 +85,7 @@ def test_mains_hum_is_ignored(hum_hz):
 
 
 @pytest.mark.parametrize("gain", [0.1, 0.4, 4, 20, -1])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [5, 6, 7])  # with P waves large enough to pass for beats at the old level
 def test_after_a_jump_in_gain_it_finds_the_qrs_again(gain, seed):
     ecg, scg, truth = rig.simulated(seed, 60)
     ecg -= ecg.mean()
