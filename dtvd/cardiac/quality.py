@@ -9,6 +9,7 @@ from dtvd.cardiac.samples import Samples
 
 FROZEN_MS = 100  # a live converter's last bit never rests this long ...
 FROZEN_COARSE_MS = 2000  # ... but a coarse or noise-free signal may rest through a whole diastole
+WAVE_TURNS = 12  # in a cycle: P to U and the dips between them; noise makes many more
 CLIPPED_MS = 16  # no QRS holds one exact value at its peak for this long
 QRS_HALF_WIDTH_MS = 50
 NOISY = 0.13  # median slope over QRS slope: noise peaks then pass the trigger's highest threshold
@@ -54,8 +55,11 @@ class Dropouts:
 
     def learn(self, cycle: Samples) -> None:
         """Judge from one cycle how long this signal may rest without being frozen."""
-        lively = np.count_nonzero(cycle[1:] != cycle[:-1]) > 0.75 * len(cycle)
-        self._frozen_after_ms = FROZEN_MS if lively else FROZEN_COARSE_MS
+        steps = cycle[1:] - cycle[:-1]
+        resting = len(steps) - np.count_nonzero(steps)
+        coarse = resting >= len(cycle) / 4
+        noise_free = resting >= FROZEN_MS / 2 and np.count_nonzero(steps[1:] * steps[:-1] < 0) <= WAVE_TURNS
+        self._frozen_after_ms = FROZEN_COARSE_MS if coarse or noise_free else FROZEN_MS
 
 
 def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float) -> Quality:

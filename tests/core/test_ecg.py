@@ -119,11 +119,14 @@ def test_a_missing_sample_is_found_at_once_and_poisons_nothing(value):
 
 def test_a_frozen_signal_is_found_within_100_ms():
     ecg, at = rig.steady_ecg(LENGTH_MS), R[15] + 400
-    ecg[at : at + 150] = ecg[at]
-    assert dropouts(ecg) == [(at + 100, Quality.FLAT), (at + 150, Quality.GOOD)]
+    expected = []
+    for start in range(at, at + 3 * rig.RR_MS, rig.RR_MS):  # it does not get used to it
+        ecg[start : start + 150] = ecg[start]
+        expected += [(start + 100, Quality.FLAT), (start + 150, Quality.GOOD)]
+    assert dropouts(ecg) == expected
 
 
-@pytest.mark.parametrize("rr_ms", [500, 650, 800, 1000, 1400])
+@pytest.mark.parametrize("rr_ms", [500, 650, 730, 760, 800, 1400])
 @pytest.mark.parametrize("step_mv", [None, 0.005])
 def test_a_noise_free_ecg_is_neither_flat_nor_clipped(rr_ms, step_mv):
     ecg = rig.steady_ecg(LENGTH_MS, rr_ms, noise_mv=0)
