@@ -36,6 +36,7 @@ def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S) -> dict[str
     except PermissionError as error:
         raise NoAnswer(f"{state_dir}: permission denied; join the group that owns it") from error
     except (TimeoutError, BlockingIOError) as error:
-        raise NoAnswer(f"the daemon in {state_dir} did not answer within {timeout_s:g} s") from error
+        silence = f"the daemon in {state_dir} did not answer within {timeout_s:g} s"
+        raise NoAnswer(f"{silence}: it is still starting, or frozen") from error
     except OSError as error:
         raise NoAnswer(f"no daemon is running in {state_dir}; start one, or give its --state-dir") from error

@@ -24,6 +24,7 @@ HIGH_V = 2.0  # the pin swings from 0 to 5 V, or to 3.3 V behind a divider
 FAINTEST = Waveform(amplitude_percent=1)  # the pin is what is measured; the vibrator need hardly move
 REST_S = 0.2  # before each trial: longer than the firmware's shortest rest
 PULSE_S = 0.15  # a pulse that nothing stops ends by itself; an answer this slow has failed anyway
+MISSES = 3  # in a row; a host that pauses lets the lease lapse, and then there is no pulse to see
 STAGGER_S = 0.00137  # no fraction of any block's length, so the trials meet every phase of a block
 
 
@@ -37,10 +38,12 @@ async def measure_delays_ms(blocks: AsyncIterator[Block], link: Link, controller
     The pulse's width on the DAQ's own clock is then the whole way round: converter, driver, block, the
     core's work, serial line and firmware. The loop-back must be the blocks' last row.
     """
-    delays_ms = []
-    for trial in range(TRIALS):
+    delays_ms: list[int] = []
+    trial = misses = 0
+    while len(delays_ms) < TRIALS:
+        trial += 1
         start_host_s = time.monotonic() + REST_S + trial * STAGGER_S
-        link.schedule(trial + 1, start_host_s, start_host_s + PULSE_S, FAINTEST)
+        link.schedule(trial, start_host_s, start_host_s + PULSE_S, FAINTEST)
         high_samples = 0
         async for block in blocks:
             controller.feed(block.samples[0], block.samples[1])
@@ -55,8 +58,13 @@ async def measure_delays_ms(blocks: AsyncIterator[Block], link: Link, controller
             if high_samples and not high[-1]:
                 break
             if now_host_s > start_host_s + 2 * PULSE_S:
-                raise NoLoopback("the drive's pulse did not show on the input")
-        delays_ms.append(high_samples)
+                high_samples = 0
+                break
+        misses = 0 if high_samples else misses + 1
+        if high_samples:
+            delays_ms.append(high_samples)
+        elif misses == MISSES:
+            raise NoLoopback("the drive's pulse did not show on the input")
     return delays_ms
 
 

@@ -2,14 +2,16 @@
 
 import multiprocessing
 import os
+import signal
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from dtvd.daemon.pacing import Pace
 from dtvd.daemon.source import Block, SourceError, SourceFault
+from dtvd.errors import InputError
 from dtvd.recordings import open_recording
 from dtvd.recordings.writing import Channel
 
@@ -25,8 +27,10 @@ class RecordedSource:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the source
         # A child decodes the whole file first. So a bad file is refused before the run, no parsing competes
         # with the control loop, and the readers' libraries never weigh on the daemon's memory.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
-            peaks = child.submit(_decode, path, ecg, scg, rate_hz, self._file.fileno()).result()
+        try:
+            peaks = _in_a_child(lambda: _decode(path, ecg, scg, rate_hz, self._file.fileno()))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be decoded into {tempfile.gettempdir()}: {error}") from error
         self.channels = [
             Channel(name, "NU", -peak, peak) for name, peak in zip(("ECG", "SCG"), peaks, strict=True)
         ]
@@ -46,6 +50,28 @@ class RecordedSource:
 
     def close(self) -> None:
         """The decoded file has no name, and goes with the process."""
+
+
+def _in_a_child(work: Callable[[], list[float]]) -> list[float]:
+    """Not a process pool, whose worker would wait for ever if the daemon were killed meanwhile."""
+    answers, line = multiprocessing.Pipe(duplex=False)
+
+    def answer() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            line.send(work())
+        except (InputError, OSError) as error:
+            line.send(error)
+
+    child = multiprocessing.get_context("fork").Process(target=answer, daemon=True)
+    with answers:
+        with line:
+            child.start()
+        result: list[float] | Exception = answers.recv()
+    child.join()
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def _decode(path: Path, ecg: str | None, scg: str | None, rate_hz: float | None, fd: int) -> list[float]:

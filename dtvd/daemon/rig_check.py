@@ -158,6 +158,8 @@ class RigCheck:
         try:
             delays_ms = await measure_delays_ms(self._blocks(), link, self._controller)
         except NoLoopback as error:
+            if not link.is_open or link.emergency_stop:
+                return self._say(part, Verdict.FAIL, "the vibrator was lost, or its emergency stop pressed")
             return self._say(part, Verdict.FAIL, f"{error}: check the wire to daq.drive_loopback")
         # The second longest of 20 is about the 95th percentile; one hiccup should not cost every burst.
         allowed_ms = sorted(delays_ms)[-2]

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import os
+import shutil
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack
@@ -23,7 +25,7 @@ from dtvd.daemon.config import Config
 from dtvd.daemon.control_loop import ControlLoop
 from dtvd.daemon.link_keeper import LinkKeeper
 from dtvd.daemon.notify import Notifier
-from dtvd.daemon.realtime import become_punctual
+from dtvd.daemon.realtime import become_punctual, realtime_priority
 from dtvd.daemon.recorder import Recorder
 from dtvd.daemon.sockets import bound
 from dtvd.daemon.source import Source, SourceError, SourceFault
@@ -40,11 +42,10 @@ _log = logging.getLogger(__name__)
 TICK_S = 0.1
 SILENT_TICKS = 5  # counted, not timed, so that a host that was not running does not blame the DAQ
 STATUS_TICKS = 10
-HOPELESS = (
-    SourceFault.MISSING_DRIVER,
-    SourceFault.BAD_SETTING,
-    SourceFault.COERCED_RATE,
-)  # waiting won't help
+FIRST_OPEN_S = 5.0  # after this the service comes up without the DAQ, and says so
+LONGEST_OPEN_S = 60.0  # a driver may wait out a network timeout; one that takes longer has hung
+HOPELESS = (SourceFault.MISSING_DRIVER, SourceFault.BAD_SETTING, SourceFault.COERCED_RATE)
+DRIVER_HANGS = "The driver does not return: replug the DAQ."
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Service:
         self._board, self._notifier = StatusBoard(self._controller), Notifier()
         self._daq_answered = asyncio.Event()
         self._streaming = False
+        self._daq_fault: SourceFault | None = None  # since the DAQ last opened
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -80,15 +82,20 @@ class Service:
         loop.set_exception_handler(
             lambda _, trouble: self._end(trouble.get("exception") or RuntimeError(trouble))
         )
+        # First, so that no signal leaves half a session behind. The handlers run only once the loop turns.
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            loop.add_signal_handler(number, self._end, number.name)
         with ExitStack() as stack:
             control = self._assemble(stack)
-            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-                loop.add_signal_handler(number, self._end, number.name)
             work = self._spawn(self._work(control, stack))
             why = "an error"
             try:
                 why = await self._outcome
                 self._loop.command(Command.STOP)
+            except InputError:
+                if not self._controller.samples_seen:  # a refused start is no run
+                    stack.callback(shutil.rmtree, self._session_path, ignore_errors=True)
+                raise
             finally:
                 self._keeper.close()
                 work.cancel()
@@ -101,13 +108,16 @@ class Service:
     def _assemble(self, stack: ExitStack) -> zmq.asyncio.Socket:
         config, rig = self._config, self._rig
         context = stack.enter_context(zmq.Context())
+        # Clients can keep ZeroMQ's thread busy, so it must not inherit the priority that systemd grants.
+        if realtime_priority():
+            context.set(zmq.THREAD_SCHED_POLICY, os.SCHED_OTHER)
         publisher, control = context.socket(zmq.PUB), zmq.asyncio.Socket(context, zmq.ROUTER)
         stack.callback(control.close)
         publisher.sndhwm = control.sndhwm = control.rcvhwm = QUEUED_MESSAGES
         stack.enter_context(bound(publisher, self._state_dir, TELEMETRY_SOCKET))
         stack.enter_context(bound(control, self._state_dir, CONTROL_SOCKET))
 
-        # After the sockets, so that ZeroMQ's thread, which clients can keep busy, stays at normal priority.
+        # After the sockets, so that ZeroMQ's thread is not tied to the control loop's core.
         self._priority = become_punctual(config.service.realtime_priority)
         about = {"signals": rig.signals, "vibrator": rig.vibrator, "witness": rig.witness}
         sessions, channels = self._state_dir / "sessions", rig.source.channels
@@ -117,7 +127,8 @@ class Service:
             )
         except OSError as error:
             raise InputError(f"{sessions}: cannot record a session: {error.strerror}") from error
-        self._about = about | {"session": str(writer.path.absolute()), "realtime_priority": self._priority}
+        self._session_path = writer.path.absolute()
+        self._about = about | {"session": str(self._session_path), "realtime_priority": self._priority}
         self._recorder = Recorder(writer)
         self._telemetry = Telemetry(publisher, [channel.name for channel in channels])
         journals = (self._recorder, self._telemetry)
@@ -138,7 +149,10 @@ class Service:
             lambda: self._loop.urgent_from_host_s,
         )
         stack.callback(self._acquisition.close)
-        await self._daq_answered.wait()
+        try:
+            await asyncio.wait_for(self._daq_answered.wait(), FIRST_OPEN_S)
+        except TimeoutError:
+            self._loop.set_condition(Alarm.DAQ_LOST, DRIVER_HANGS)
 
         _log.info("Signals: %(signals)s. Vibrator: %(vibrator)s. Recording to %(session)s", self._about)
         if not self._priority:
@@ -166,11 +180,14 @@ class Service:
             ticks += 1
             silent_ticks = 0 if self._acquisition.handled > handled else silent_ticks + 1
             handled = self._acquisition.handled
-            if self._notifier.watchdog_s and not silent_ticks and ticks - fed_tick >= feed_every:
+            # Without a DAQ the service is in fault with nothing to do; a restart would only hide the alarm.
+            waiting_for_daq = not self._streaming and silent_ticks * tick_s < LONGEST_OPEN_S
+            moving = not silent_ticks or waiting_for_daq
+            if self._notifier.watchdog_s and moving and ticks - fed_tick >= feed_every:
                 fed_tick = ticks
                 self._notifier.send("WATCHDOG=1")
             if self._streaming and silent_ticks >= SILENT_TICKS:
-                self._loop.set_condition(Alarm.DAQ_LOST, "The driver's read does not return: replug the DAQ.")
+                self._loop.set_condition(Alarm.DAQ_LOST, DRIVER_HANGS)
             self._loop.set_condition(Alarm.DISK_FULL, self._recorder.trouble())
             if ticks % STATUS_TICKS == 0:
                 self._telemetry.publish("status", self._status())
@@ -181,7 +198,7 @@ class Service:
         return self._board.snapshot(samples_flow=flowing) | {"sample_age_ms": age_ms} | self._about
 
     def _on_daq_open(self) -> None:
-        self._streaming = True
+        self._streaming, self._daq_fault = True, None
         self._loop.begin_stream()
         self._daq_answered.set()
 
@@ -191,7 +208,8 @@ class Service:
             self._end("the recording ended")
         elif error.kind in HOPELESS and not self._daq_answered.is_set():
             self._end(InputError(str(error)))
-        else:
+        elif error.kind is not self._daq_fault:  # the driver's text differs on each retry: it names the task
+            self._daq_fault = error.kind
             self._loop.set_condition(Alarm.DAQ_LOST, str(error))
             self._daq_answered.set()
 

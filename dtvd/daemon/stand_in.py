@@ -5,6 +5,7 @@ import select
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from simulators.device import DeviceProcess
 
@@ -25,3 +26,7 @@ def _discard_edges(device: DeviceProcess) -> None:
     with suppress(OSError, ValueError):  # it has exited, or been closed
         while select.select([device], [], []):
             device.read_edges()
+    # Killed, it leaves its port pointing at a pseudo-terminal's number, which the next login will get.
+    with suppress(OSError):
+        Path(device.port).unlink()
+        Path(device.port).parent.rmdir()

@@ -1,4 +1,4 @@
-"""The folder that one daemon owns: its lock, sockets, sessions and measured delay. Quick to import."""
+"""The folder that one daemon owns: its sockets, sessions and measured delay. Quick to import."""
 
 import fcntl
 import os
@@ -15,10 +15,13 @@ _LONGEST_SOCKET_PATH = 107  # sun_path, less its terminator
 
 @contextmanager
 def owned(folder: Path) -> Iterator[None]:
-    """Hold the folder's lock. Binding an ipc socket would silently take it from a running daemon."""
+    """Hold the folder's lock. Binding an ipc socket would silently take it from a running daemon.
+
+    The folder itself is locked: a lock file could be deleted, or be left by root for nobody else to open.
+    """
     try:
         folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-        fd = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o640)
+        fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; choose another folder with --state-dir") from error
     try:
@@ -26,6 +29,8 @@ def owned(folder: Path) -> Iterator[None]:
             fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError as error:
             raise InputError(f"{folder}: another dtvd is already running there; stop it first") from error
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"{folder}: this user may not write there; run dtvd as the folder's owner")
         yield
     finally:
         os.close(fd)

@@ -15,7 +15,8 @@ from dtvd.offline.outcome import Outcome
 from dtvd.recordings.session_format import Record, decision_record
 from dtvd.recordings.session_reader import Session
 
-TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of either file, and no more
+TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of the signals, and no more
+TORN_LOG_SAMPLES = 3 * RATE_HZ  # the log is written after them, so it also waits out a slow disk's sync
 UNREPORTED = "unreported"
 
 
@@ -56,20 +57,17 @@ def replay_session(
 
 def first_difference(session: Session, outcome: Outcome) -> Difference | None:
     logged = [record for record in session.records if record["role"] == "decision"]
-    log_end = max((note["at_sample"] for note in session.notes("Synced")), default=0)
-    if session.notes("Ended"):
-        log_end = session.samples + 1
+    log_end = max([session.samples - TORN_LOG_SAMPLES, *(n["at_sample"] for n in session.notes("Synced"))])
+    live_end = session.samples + TORN_END_SAMPLES
+    for note in session.notes("Ended"):
+        log_end, live_end = session.samples + 1, min(live_end, note["at_sample"])
     for number, (live, event) in enumerate(zip_longest(logged, outcome.events), start=1):
         replayed = decision_record(event) if event else None
         if live == replayed:
             continue
         if replayed and not live and replayed["sample"] + 1 >= log_end:
             return None  # the log was cut off before it
-        if (
-            live
-            and not replayed
-            and session.samples <= live["sample"] + 1 <= session.samples + TORN_END_SAMPLES
-        ):
+        if live and not replayed and session.samples <= live["sample"] < live_end:
             continue  # the signals were
         return Difference(number, live, replayed)
     return None
@@ -86,7 +84,5 @@ def _reported_bursts(session: Session, events: list[Event]) -> list[Burst]:
             bursts[burst_id] = Burst(burst_id, at, max(at, planned_stops.get(burst_id, at)), UNREPORTED)
         elif edge["edge"] == "stopped" and burst_id in bursts:
             names = {"schedule": PLANNED, "stop_now": causes.get(burst_id, "stop_now")}
-            bursts[burst_id] = Burst(
-                burst_id, bursts[burst_id].start_sample, at, names.get(cause, cause)
-            )
+            bursts[burst_id] = Burst(burst_id, bursts[burst_id].start_sample, at, names.get(cause, cause))
     return list(bursts.values())

@@ -3,7 +3,7 @@ import pytest
 
 from simulators.patient import Patient
 from tests.avr import AvrProcess, missing_toolchain
-from tests.daemon.rig import Daemon
+from tests.daemon.rig import NO_WITNESS, Daemon
 from tests.ni.standin import StandInDaq, build_library
 
 
@@ -34,4 +34,21 @@ def bedside(tmp_path, daq, firmware):
     """Makes `dtvd run --config` on the unmodified nidaqmx and the firmware's ELF."""
     config = tmp_path / "dtvd.toml"
     config.write_text(f'[vibrator]\nport = "{firmware.port}"\n')
-    return lambda **options: Daemon(tmp_path, "--config", config, environment=daq.environment, **options)
+
+    def make(prelude="", *, witness=False):
+        prelude += "" if witness else NO_WITNESS
+        return Daemon(tmp_path, "--config", config, environment=daq.environment, prelude=prelude)
+
+    return make
+
+
+@pytest.fixture
+def verifies(cli, tmp_path):
+    """Checks that a daemon's newest session is reproduced, and returns what `dtvd replay` said."""
+
+    def verify(daemon):
+        result = cli("replay", daemon.session, "--verify", "--out", tmp_path / "out")
+        assert result.code == 0, result.out + result.err
+        return result.out
+
+    return verify

@@ -21,6 +21,11 @@ def broken(*_):
     raise ArithmeticError("injected")
 signal.signal(signal.SIGUSR1, lambda *_: setattr(Controller, "feed", broken))
 """
+# A prelude for the stand-in driver, whose chest nothing shakes: three bursts would end in an alarm.
+NO_WITNESS = """
+from dtvd.daemon.service import Rig
+Rig.witness = False
+"""
 
 
 def wait_for(condition, what, patience_s=PATIENCE_S):

@@ -12,6 +12,7 @@ from dtvd.daemon.rig_check import RigCheck
 from dtvd.daemon.source import Block, Channel
 from dtvd.errors import InputError
 from dtvd.model import load_model
+from firmware_bridge import Link
 from simulators.patient import Patient
 from tests.daemon.rig import dtvd
 
@@ -60,6 +61,8 @@ def check(source, firmware, state_dir, monkeypatch):
 
 @pytest.mark.realtime
 def test_the_loop_back_finds_a_delay_that_the_host_cannot_see(firmware, tmp_path, monkeypatch):
+    schedule = Link.schedule  # one pulse goes missing, as when the host pauses and the lease lapses
+    monkeypatch.setattr(Link, "schedule", lambda link, n, *burst: n == 3 or schedule(link, n, *burst))
     finding = check(WiredDaq(firmware, hidden_ms=12), firmware, tmp_path, monkeypatch)
     assert finding.text.startswith("median")
     assert 12 <= float(finding.text.split()[1]) < 40

@@ -12,18 +12,21 @@ from tests.daemon.rig import BREAK_THE_CORE, await_drive, dtvd
 
 pytestmark = pytest.mark.realtime
 
+BOUND_S = 0.050
+FREEZE_S = 0.110  # that the test machine may suffer between the choice of a burst and the fault
+
 
 def cut_a_burst(daemon, firmware, fault):
     """Inject the fault early in a burst, and check that the drive goes off long before its planned stop."""
     daemon.start()
     while True:
         on = await_drive(firmware, on=True)
-        if on.host_s + on.planned_s - time.monotonic() > 0.12:
+        if on.host_s + on.planned_s - time.monotonic() > FREEZE_S + BOUND_S:
             break
     fault()
     fault_host_s = time.monotonic()
     off = await_drive(firmware, on=False)
-    assert off.host_s - fault_host_s <= 0.050
+    assert off.host_s - fault_host_s <= BOUND_S
     assert off.board_s - on.board_s < on.planned_s - 0.001, "it only ended as planned"
 
 
@@ -35,16 +38,10 @@ def resumes_only_on_the_operators_word(daemon, firmware, alarm):
     assert not any(edge.on for edge in firmware.read_edges())
 
 
-def verifies(daemon, tmp_path):
-    result = dtvd("replay", daemon.session, "--verify", "--out", tmp_path / "out")
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
-
-
-def test_kill_9(bedside, firmware, tmp_path):
+def test_kill_9(bedside, firmware, verifies):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, daemon.process.kill)
-    assert "was cut off" in verifies(daemon, tmp_path)
+    assert "was cut off" in verifies(daemon)
     with bedside() as restarted:
         assert restarted.status()["mode"] == "idle"
         assert len(list((restarted.state_dir / "sessions").iterdir())) == 2
@@ -59,13 +56,13 @@ def test_sigstop(bedside, firmware):
         resumes_only_on_the_operators_word(daemon, firmware, "daq_lost")
 
 
-def test_sigterm(bedside, firmware, tmp_path):
+def test_sigterm(bedside, firmware, verifies):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, daemon.process.terminate)
         assert daemon.process.wait(30) == 0
     assert [note["why"] for note in daemon.records("Ended")] == ["SIGTERM"]
     assert not list(daemon.state_dir.glob("*.sock"))
-    assert "Verified" in verifies(daemon, tmp_path)
+    assert "Verified" in verifies(daemon)
 
 
 def test_an_exception_in_the_core(bedside, firmware):
@@ -76,7 +73,7 @@ def test_an_exception_in_the_core(bedside, firmware):
     assert [note["why"] for note in daemon.records("Ended")] == ["an error"]
 
 
-def test_the_serial_line_cut(bedside, firmware, tmp_path):
+def test_the_serial_line_cut(bedside, firmware, verifies):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, lambda: (firmware.cut_line(), firmware.sync()))
         assert daemon.until_alarm("link_lost")["mode"] == "fault"
@@ -84,10 +81,10 @@ def test_the_serial_line_cut(bedside, firmware, tmp_path):
         firmware.cut_line(False)
         resumes_only_on_the_operators_word(daemon, firmware, "link_lost")
         assert daemon.terminate() == 0
-    verifies(daemon, tmp_path)
+    verifies(daemon)
 
 
-def test_the_daq_stalled(bedside, firmware, daq, tmp_path):
+def test_the_daq_stalled(bedside, firmware, daq, verifies):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, daq.stall)
         assert daemon.until_alarm("daq_lost")["heart_rate_bpm"] is None
@@ -95,7 +92,7 @@ def test_the_daq_stalled(bedside, firmware, daq, tmp_path):
         resumes_only_on_the_operators_word(daemon, firmware, "daq_lost")
         assert daemon.terminate() == 0
     assert daemon.records("SignalBreak")
-    verifies(daemon, tmp_path)
+    verifies(daemon)
 
 
 def test_the_emergency_stop(bedside, firmware):
@@ -113,7 +110,7 @@ def test_the_operators_stop(bedside, firmware):
 
 
 def test_a_vibrator_that_the_accelerometer_does_not_feel(bedside):
-    with bedside() as daemon:  # the stand-in driver plays a chest that nothing shakes
+    with bedside(witness=True) as daemon:  # the stand-in driver plays a chest that nothing shakes
         daemon.start()
         assert daemon.until_alarm("vibrator_dead", "latched")["mode"] == "fault"
 
@@ -141,3 +138,4 @@ def test_a_coerced_rate_is_refused_at_boot(bedside, daq):
     assert daemon.process.wait(60) == 2
     assert "1652" in daemon.log
     assert "Traceback" not in daemon.log
+    assert not list(daemon.state_dir.glob("*/*"))

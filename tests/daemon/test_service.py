@@ -8,6 +8,7 @@ import socket
 import stat
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,13 +33,13 @@ def connected(daemon, kind, name):
 
 
 @pytest.fixture
-def recording(tmp_path):
+def recording(cli, tmp_path):
     path = tmp_path / "quick.csv"
-    assert dtvd("simulate", "--out", path, "--heart-rate", 105, "--duration", 17).returncode == 0
+    assert cli("simulate", "--out", path, "--heart-rate", 105, "--duration", 17).code == 0
     return path
 
 
-def test_a_simulated_treatment_from_start_to_verified_session(tmp_path):
+def test_a_simulated_treatment_from_start_to_verified_session(tmp_path, verifies):
     deep = tmp_path / ("deep" * 30)  # longer than a socket's path may be
     deep.mkdir()
     with Daemon(deep, "--simulate") as daemon, connected(daemon, zmq.SUB, "telemetry.sock") as feed:
@@ -71,7 +72,7 @@ def test_a_simulated_treatment_from_start_to_verified_session(tmp_path):
     )
     commands = [record["command"] for record in daemon.records("OperatorCommand")]
     assert commands == ["recalibrate", "start", "recalibrate", "stop", "stop"]
-    assert dtvd("replay", daemon.session, "--verify", "--out", tmp_path / "out").returncode == 0
+    verifies(daemon)
     assert len((tmp_path / "out" / "bursts.csv").read_text().splitlines()) > 5
 
 
@@ -94,6 +95,7 @@ def test_the_bench_flag_drives_the_real_port_which_no_second_daemon_gets(tmp_pat
             daemon.start()
             second = dtvd("run", "--replay", recording, *bench, "--state-dir", tmp_path / "other")
             assert (second.returncode, "is in use" in second.stderr) == (2, True)
+            assert [path.name for path in (tmp_path / "other").rglob("*")] == ["sessions"]
             assert await_drive(real, on=True).waveform.start_hz == 60
 
 
@@ -123,7 +125,7 @@ def test_bad_clients_and_a_second_daemon_harm_nothing(tmp_path):
         assert daemon.terminate() == 0
 
 
-def test_a_full_disk_stops_the_treatment_and_loses_nothing(tmp_path):
+def test_a_full_disk_stops_the_treatment_and_loses_nothing(tmp_path, verifies):
     with Daemon(tmp_path, "--simulate", stderr=subprocess.DEVNULL) as daemon:  # the limit would hit a log too
         daemon.start()
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (30_001, resource.RLIM_INFINITY))
@@ -132,13 +134,44 @@ def test_a_full_disk_stops_the_treatment_and_loses_nothing(tmp_path):
         samples = daemon.until_alarm("disk_full", "latched")["samples"]
         assert daemon.terminate() == 0
     assert wfdb.rdrecord(daemon.session / "signals").sig_len >= samples
-    assert dtvd("replay", daemon.session, "--verify", "--out", tmp_path / "out").returncode == 0
+    verifies(daemon)
 
 
-def test_a_kill_loses_under_a_second(tmp_path):
+def test_a_kill_loses_under_a_second(tmp_path, verifies):
     with Daemon(tmp_path, "--simulate") as daemon:
         samples = daemon.until(lambda status: status["samples"] > 2500, "some samples")["samples"]
     assert wfdb.rdrecord(daemon.session / "signals").sig_len > samples - 1000
+    verifies(daemon)
+
+
+def test_a_killed_stand_in_is_a_lost_link_and_its_terminal_is_not_opened_again(tmp_path):
+    with Daemon(tmp_path, "--simulate", environment={"TMPDIR": str(tmp_path)}) as daemon:
+        (folder,) = tmp_path.glob("vibrator-*")
+        pid = daemon.process.pid
+        os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
+        assert daemon.until_alarm("link_lost")["mode"] == "fault"
+        wait_for(lambda: not folder.exists(), "the port to be removed")
+        assert daemon.terminate() == 0
+
+
+ABSENT_DAQ = """
+import itertools
+from dtvd.daemon import acquisition
+from dtvd.daemon.simulated_source import SimulatedSource
+from dtvd.daemon.source import SourceError, SourceFault
+acquisition.RETRY_S, tasks = 0.01, itertools.count()
+def fail(_):
+    task = next(tasks)
+    raise SourceError(SourceFault.UNPLUGGED if task < 20 else SourceFault.RESERVED, f"_unnamedTask<{task}>")
+SimulatedSource.open = fail
+"""
+
+
+def test_an_absent_daq_is_announced_once_for_each_cause(tmp_path):
+    with Daemon(tmp_path, "--simulate", prelude=ABSENT_DAQ) as daemon:
+        wait_for(lambda: "<20>" in daemon.log, "the second cause")
+        assert daemon.terminate() == 0
+    assert [c["detail"] for c in daemon.records("Condition")] == ["_unnamedTask<0>", "_unnamedTask<20>"]
 
 
 def test_an_unread_standard_error_does_not_hold_up_the_loop(tmp_path):
@@ -161,6 +194,28 @@ def hang(*_):
     threading.Event().wait()
 signal.signal(signal.SIGUSR1, lambda *_: setattr(SimulatedSource, "read", hang))
 """
+
+
+HANG_IN_OPEN = """
+import threading
+from dtvd.daemon import service
+from dtvd.daemon.simulated_source import SimulatedSource
+service.FIRST_OPEN_S = 0.1
+SimulatedSource.open = lambda _: threading.Event().wait()
+"""
+
+
+def test_a_daq_that_hangs_in_open_is_an_alarm_and_not_a_silent_daemon(tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        name = f"dtvd-test-{os.getpid()}"
+        systemd.bind(f"\0{name}")
+        systemd.settimeout(30)
+        environment = {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "2000000"}
+        with Daemon(tmp_path, "--simulate", environment=environment, prelude=HANG_IN_OPEN) as daemon:
+            assert "does not return" in daemon.status()["alarms"][0]["message"]
+            assert not daemon.ask("start")["ok"]
+            heard = [systemd.recv(100) for _ in range(4)]
+    assert heard == [b"STATUS=fault", b"READY=1\nSTATUS=fault", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 @pytest.mark.parametrize("abstract", [False, True])

@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import threading
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -70,6 +71,14 @@ def edit_log(session, change):
     (session / "events.jsonl").write_text("".join(change(lines)))
 
 
+def cut_log(session, from_sample):
+    def is_earlier(line):
+        record = json.loads(line)
+        return record.get("sample", record.get("at_sample")) < from_sample
+
+    edit_log(session, lambda lines: takewhile(is_earlier, lines))
+
+
 def test_a_session_is_reproduced_and_its_bursts_are_the_pins(recorded, session, verify, tmp_path):
     kinds = {type(given).__name__ for _, given in Session(session).inputs}
     assert kinds == {"OperatorCommand", "Condition", "SignalBreak", "BurstMissed"}
@@ -104,12 +113,25 @@ def test_any_unit_survives_storage_even_if_the_session_never_closes(tmp_path, fu
 
 
 @pytest.mark.parametrize("tail", [b"", b'{"role":"deci', b"\0" * 300 + b'"x":1}\n'])
-def test_a_log_cut_off_anywhere_still_verifies(session, verify, tail):
-    edit_log(session, lambda lines: lines[: len(lines) // 2])
+def test_a_log_that_lacks_its_last_second_still_verifies(session, verify, tail):
+    cut_log(session, Session(session).samples - 1000)
     with (session / "events.jsonl").open("ab") as file:
         file.write(tail)
     result = verify()
     assert (result.code, "was cut off" in result.out) == (0, True)
+
+
+@pytest.mark.parametrize("from_sample", [0, 15_000])
+def test_a_log_that_lacks_more_than_a_crash_explains_does_not(session, verify, from_sample):
+    cut_log(session, from_sample)
+    assert verify().code == 1
+
+
+@pytest.mark.parametrize("after_the_end", [-1, 500])
+def test_a_finished_session_has_no_room_for_one_more_decision(session, verify, after_the_end):
+    forged = {"role": "decision", "type": "PlanBurst", "sample": Session(session).samples + after_the_end}
+    edit_log(session, lambda lines: [*lines, json.dumps(forged) + "\n"])
+    assert verify().code == 1
 
 
 @pytest.mark.parametrize(("lost_bytes", "code"), [(12 * 900 + 5, 0), (12 * 9000, 1)])
