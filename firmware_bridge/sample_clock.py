@@ -9,6 +9,7 @@ __all__ = ["SampleClock"]
 
 _MAX_SLEW = 500e-6  # NTP steers the host's monotonic clock by up to 500 ppm.
 _MAX_STEP_S = 0.005  # Lateness beyond this is backlog, however long it lasts.
+_LASTING_S = 0.2  # Lateness that no sample has broken for this long is no hiccup.
 _RATE_BASELINE_S = 30.0  # Over this, 0.15 ms of jitter in the envelope is 5 ppm.
 _MAX_DRIFT = 200e-6  # Four times a DAQ's 50 ppm. A baseline that shows more began in backlog.
 
@@ -23,6 +24,16 @@ class SampleClock:
         self._nominal_period_s = self._period_s = 1 / rate_hz
         self._anchor: tuple[int, float] | None = None  # The newest (index, host_s) on the envelope.
         self._baseline = (0, 0.0)  # An older anchor, from which the rate is measured.
+        self._punctual_host_s = self._lag_s = 0.0
+
+    @property
+    def lag_s(self) -> float:
+        """How late the newest sample was, if every recent one was late too; otherwise 0.
+
+        Either they are held up on the way, or the host's clock has gained, as when chrony slews it. Nothing
+        here can tell which, so a sample may truly be due up to this much after `due_host_s`.
+        """
+        return self._lag_s
 
     @property
     def drift_ppm(self) -> float:
@@ -36,9 +47,11 @@ class SampleClock:
         newest = samples_acquired - 1
         if self._anchor is None:
             self._anchor = self._baseline = (newest, host_s)
-            return
-        explained_s = min(_MAX_SLEW * (host_s - self._anchor[1]), _MAX_STEP_S)
-        if host_s - self.due_host_s(newest) <= explained_s:
+        late_s = host_s - self.due_host_s(newest)
+        if late_s <= _MAX_STEP_S:
+            self._punctual_host_s = host_s
+        self._lag_s = late_s if host_s - self._punctual_host_s > _LASTING_S else 0.0
+        if late_s <= min(_MAX_SLEW * (host_s - self._anchor[1]), _MAX_STEP_S):
             self._anchor = (newest, host_s)
             self._measure_rate(newest, host_s)
 

@@ -139,7 +139,7 @@ class ControlLoop:
     def _drive(self, events: list[Event]) -> None:
         burst = self.controller.open_burst
         self.urgent_from_host_s = self._host_s(burst.start_sample) - LEASE_LEAD_S if burst else math.inf
-        if not self.vibrator:
+        if not (self.vibrator and self._clock):
             return
         for event in events:
             if isinstance(event, StopNow):
@@ -147,6 +147,7 @@ class ControlLoop:
             # In a backlog, one block can hold both a plan and its end.
             elif isinstance(event, PlanBurst) and event is burst:
                 start_host_s, stop_host_s = self._host_s(event.start_sample), self._host_s(event.stop_sample)
+                start_host_s += self._clock.lag_s  # while the clock is in doubt, start late and stop early
                 self.vibrator.schedule(event.burst_id, start_host_s, stop_host_s, self._waveform)
 
     def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:

@@ -17,7 +17,7 @@ import zmq.asyncio
 from dtvd.cardiac.qda import Model
 from dtvd.control.alarms import Alarm, AlarmState
 from dtvd.control.controller import Controller
-from dtvd.control.events import AlarmChanged, Command, Event, ModeChanged
+from dtvd.control.events import AlarmChanged, Event, ModeChanged
 from dtvd.control.narration import narrate
 from dtvd.daemon import control_socket
 from dtvd.daemon.acquisition import Acquisition
@@ -91,7 +91,6 @@ class Service:
             why = "an error"
             try:
                 why = await self._outcome
-                self._loop.command(Command.STOP)
             except InputError:
                 if not self._controller.samples_seen:  # a refused start is no run
                     stack.callback(shutil.rmtree, self._session_path, ignore_errors=True)

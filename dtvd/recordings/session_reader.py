@@ -19,7 +19,8 @@ _BLOCK_SAMPLES = 30_000
 
 
 def is_session(path: Path) -> bool:
-    return path.is_dir() and any((path / name).exists() for name in (fmt.MANIFEST, fmt.EVENTS))
+    with blamed_on(path):
+        return path.is_dir() and any((path / name).exists() for name in (fmt.MANIFEST, fmt.EVENTS))
 
 
 class Session:

@@ -39,6 +39,22 @@ def test_edges_land_on_their_samples_whatever_the_daqs_drift(drift_ppm):
     assert [edge.board_s for edge in desk.pin] == pytest.approx(planned_s[: len(desk.pin)], abs=0.001)
 
 
+@pytest.mark.parametrize(("gained_s", "late_s"), [(0.02, 0), (0, 0.02)])
+def test_bursts_stay_within_their_plans_whether_the_clock_gained_or_the_samples_lag(gained_s, late_s):
+    desk = Treated()
+    while len(desk.pin) < 2:
+        desk.step()
+    desk.events.clear(), desk.pin.clear()
+    desk.first_sample_host_s += gained_s
+    desk.run(6000, late_s=late_s)
+    plans = [event for event in desk.events if isinstance(event, PlanBurst)]
+    bursts = list(zip(plans, desk.pin[::2], desk.pin[1::2], strict=False))[1:]  # it takes 0.2 s to notice
+    assert len(bursts) > 3
+    for plan, on, off in bursts:
+        assert on.board_s > desk.due_host_s(plan.start_sample) - 0.001
+        assert off.board_s < desk.due_host_s(plan.stop_sample) + 0.001
+
+
 @pytest.mark.parametrize("late_s", [0.041, 0.1, 0.6])
 def test_stale_samples_never_start_a_burst(late_s):
     desk = Treated()

@@ -123,8 +123,12 @@ def test_devices_that_are_missing_at_boot_are_waited_for(bedside, firmware, daq)
         assert "plug the vibrator in" in messages["link_lost"]
         assert "reserved" in messages["daq_lost"]
         daq.reserve(False)
+        firmware.set_emergency_stop(True)
         firmware.plug_in()
         daemon.until_alarm("link_lost", "latched")
+        daemon.until_alarm("emergency_stop")  # pressed since before the handshake
+        firmware.set_emergency_stop(False)
+        daemon.until_alarm("emergency_stop", "latched")
         resumes_only_on_the_operators_word(daemon, firmware, "daq_lost")
         daq.unplug()
         daemon.until_alarm("daq_lost")

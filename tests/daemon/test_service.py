@@ -71,7 +71,7 @@ def test_a_simulated_treatment_from_start_to_verified_session(tmp_path, verifies
         atol=1e-5,
     )
     commands = [record["command"] for record in daemon.records("OperatorCommand")]
-    assert commands == ["recalibrate", "start", "recalibrate", "stop", "stop"]
+    assert commands == ["recalibrate", "start", "recalibrate", "stop"]  # a signal is not the operator
     verifies(daemon)
     assert len((tmp_path / "out" / "bursts.csv").read_text().splitlines()) > 5
 
@@ -207,7 +207,7 @@ SimulatedSource.open = lambda _: threading.Event().wait()
 
 def test_a_daq_that_hangs_in_open_is_an_alarm_and_not_a_silent_daemon(tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        name = f"dtvd-test-{os.getpid()}"
+        name = f"dtvd-test-{os.getpid()}"  # in the abstract space, which systemd may use too
         systemd.bind(f"\0{name}")
         systemd.settimeout(30)
         environment = {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "2000000"}
@@ -218,11 +218,10 @@ def test_a_daq_that_hangs_in_open_is_an_alarm_and_not_a_silent_daemon(tmp_path):
     assert heard == [b"STATUS=fault", b"READY=1\nSTATUS=fault", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
-@pytest.mark.parametrize("abstract", [False, True])
-def test_the_notify_protocol(tmp_path, abstract):
+def test_the_notify_protocol(tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        name = f"@dtvd-test-{os.getpid()}" if abstract else str(tmp_path / "notify")
-        systemd.bind(name.replace("@", "\0"))
+        name = str(tmp_path / "notify")
+        systemd.bind(name)
         systemd.settimeout(30)
         environment = {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": "2000000"}
         with Daemon(tmp_path, "--simulate", environment=environment, prelude=HANG_THE_SOURCE) as daemon:

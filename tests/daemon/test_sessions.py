@@ -194,6 +194,10 @@ def test_damage_is_named(session, verify, tmp_path, name, text, cause):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_path_that_cannot_be_looked_at_is_named(cli, tmp_path):
+    cli("replay", tmp_path / ("x" * 300), "--verify", "--out", tmp_path / "out").is_refusal("too long")
+
+
 def test_a_session_takes_no_other_settings(cli, session, tmp_path):
     cli("replay", session, "--out", tmp_path / "out", "--set", "burst.guard_ms=30").is_refusal("signals.hea")
     assert cli("replay", session / "signals.hea", "--out", tmp_path / "out").code == 0
