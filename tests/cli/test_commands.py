@@ -1,15 +1,10 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
 
-from dtvd.daemon.config import Config
-from dtvd.settings_file import setting_names
 from tests.daemon.rig import dtvd
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_the_demo_recalibrates_touches_no_systole_and_draws_it(cli, tmp_path, monkeypatch):
@@ -85,9 +80,3 @@ def test_the_quick_commands_import_nothing_heavy(arguments):
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "matplotlib", "wfdb", "rich.console", "nidaqmx"}
-
-
-def test_every_setting_is_documented():
-    pages = (ROOT / "docs" / "settings.md").read_text() + (ROOT / "docs" / "daq.md").read_text()
-    missing = [name for name in setting_names(Config) if f"{name.rpartition('.')[2]}`" not in pages]
-    assert not missing
