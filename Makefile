@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= ../shared/data
 BIN := $(VENV)/bin
+export OPENBLAS_NUM_THREADS ?= 1
 READY := $(VENV)/.installed
 
 .PHONY: help install demo test lint model
@@ -21,8 +22,8 @@ demo: $(READY)  ## Treat a simulated patient and draw the result
 	$(BIN)/dtvd demo
 
 test: $(READY)  ## Run every test
-	$(BIN)/pytest -q -n auto -m 'not realtime'
-	$(BIN)/pytest -q -n 4 -m realtime
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not realtime'
+	$(BIN)/pytest -q -n 6 --dist worksteal -m realtime
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

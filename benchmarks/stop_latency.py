@@ -106,7 +106,8 @@ def measure(wanted: int, loaded: bool) -> None:
         for name, values_ms in (*found.items(), ("an idle process waking", results.get())):
             print(f"{name:34}{quantiles(values_ms)}")
         print(
-            f"{len(daemon.records('CalibrationEnded'))} calibrations; {len(daemon.records('BurstMissed'))} of "
+            f"{len(daemon.records('CalibrationEnded'))} calibrations; "
+            f"{len(daemon.records('BurstMissed'))} of "
             f"{len(daemon.records('PlanBurst'))} bursts cut or withheld for a lapsed lease"
         )
         print(

@@ -30,7 +30,11 @@ ScenarioName = Annotated[
 StateDir = Annotated[
     Path,
     typer.Option(
-        "--state-dir", metavar="DIR", envvar="DTVD_STATE_DIR", help="The daemon's sockets and sessions."
+        "--state-dir",
+        metavar="DIR",
+        envvar="DTVD_STATE_DIR",
+        readable=False,
+        help="The daemon's sockets and sessions.",
     ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which simulated person.")]

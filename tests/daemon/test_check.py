@@ -28,7 +28,8 @@ class WiredDaq:
 
     def __init__(self, firmware, hidden_ms, *, beats=False, wired=True):
         self._firmware, self._hidden_ms, self._wired = firmware, hidden_ms, wired
-        self._patient, self._rng = Patient(seed=1) if beats else None, np.random.default_rng(0)
+        self._patient = Patient(seed=1) if beats else None
+        self._noise = np.random.default_rng(0).normal(0, 0.01, (3, 500))  # the same however reads are cut
         self._taken, self.edges_host_s = 0, []
 
     def open(self):
@@ -40,8 +41,8 @@ class WiredDaq:
         taken_host_s = (
             self._pace.first_sample_host_s + (self._taken + np.arange(count) - self._hidden_ms) / 1000
         )
+        samples = self._noise.take(self._taken + np.arange(count), axis=1, mode="wrap")
         self._taken += count
-        samples = self._rng.normal(0, 0.01, (3, count))
         samples[0] += self._patient.read(count).ecg_mv if self._patient else 0
         samples[2] += 5 * self._wired * (np.searchsorted(self.edges_host_s, taken_host_s) % 2)
         return Block(samples, time.monotonic(), backlog)
