@@ -52,6 +52,6 @@ def cpu_s(pid: int) -> float:
 
 
 def memory_mb(pid: int, kind: str) -> float:
-    """`kind` is VmRSS for now, or VmHWM for the peak."""
+    """`kind` is VmRSS for now, VmHWM for the peak, or RssAnon for the heap alone."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(kind)) * 1024 / 1e6

@@ -86,10 +86,12 @@ def measure(wanted: int, loaded: bool) -> None:
         multiprocessing.Process(target=probe_machine, args=(done, results), daemon=True).start()
         pid, first_sample_host_s = daemon.process.pid, daq.first_sample_host_s
         began_s, began_cpu_s = time.monotonic(), cpu_s(pid)
+        heap_mb = []
         daemon.start()
         while True:
             time.sleep(5)
             edges += firmware.read_edges()
+            heap_mb.append(memory_mb(pid, "RssAnon"))
             if daemon.status()["mode"] in ("idle", "fault"):
                 sys.exit(f"the treatment ended early:\n{daemon.log}")
             if (
@@ -110,8 +112,10 @@ def measure(wanted: int, loaded: bool) -> None:
             f"{len(daemon.records('BurstMissed'))} of "
             f"{len(daemon.records('PlanBurst'))} bursts cut or withheld for a lapsed lease"
         )
+        # Not the resident size: that would count the long signal file, which the stand-in driver maps.
         print(
-            f"The daemon took {share:.1%} of a core and at most {memory_mb(pid, 'VmHWM'):.0f} MB", flush=True
+            f"{share:.1%} of a core; its heap went from {heap_mb[len(heap_mb) // 10]:.1f} to {heap_mb[-1]:.1f} MB",
+            flush=True,
         )
 
 
