@@ -112,9 +112,10 @@ def measure(wanted: int, loaded: bool) -> None:
             f"{len(daemon.records('BurstMissed'))} of "
             f"{len(daemon.records('PlanBurst'))} bursts cut or withheld for a lapsed lease"
         )
+        warm_mb = heap_mb[len(heap_mb) // 10]
         # Not the resident size: that would count the long signal file, which the stand-in driver maps.
         print(
-            f"{share:.1%} of a core; its heap went from {heap_mb[len(heap_mb) // 10]:.1f} to {heap_mb[-1]:.1f} MB",
+            f"{share:.1%} of a core; its heap went from {warm_mb:.1f} to {heap_mb[-1]:.1f} MB",
             flush=True,
         )
 
