@@ -2,10 +2,12 @@
 
 It runs the daemon's control loop, recorder, telemetry (with a subscriber that never reads) and serial
 protocol against the simulated patient and board. The asyncio loop and the acquisition thread are not in it.
+The heap swings by a few MB with the recorder's batches, which at this speed hold most of a minute.
 """
 
 import argparse
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -47,10 +49,8 @@ def soak(folder: Path, hours: int) -> None:
                 for _ in range(60_000 // BLOCK_SAMPLES):
                     desk.step(BLOCK_SAMPLES)
                 if minute % 60 == 0:
-                    print(
-                        f"hour {minute // 60}: {memory_mb(os.getpid(), 'VmRSS'):.1f} MB, {bursts} bursts",
-                        flush=True,
-                    )
+                    heap_mb, objects = memory_mb(os.getpid(), "RssAnon"), sys.getallocatedblocks()
+                    print(f"hour {minute // 60}: heap {heap_mb:.1f} MB, {objects} objects, {bursts} bursts")
     print(
         "The session was written whole." if recorder.close("done") else "The session was NOT written whole."
     )
