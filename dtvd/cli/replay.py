@@ -44,7 +44,7 @@ def replay(
         bool, typer.Option("--verify", help="Compare with a session's live decisions; exit 1 if they differ.")
     ] = False,
 ) -> None:
-    """Time a vibrator from a recording, or go through a live session again."""
+    """Time a vibrator from a recording or a stored session."""
     from dtvd.recordings.session_reader import is_session
 
     if is_session(recording):

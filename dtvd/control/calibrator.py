@@ -84,7 +84,7 @@ class Gathering:
             r_mc_ms=r_mc_ms,
             r_ac_ms=r_ac_ms,
             r_mc_spread_ms=r_mc_spread_ms,
-            r_ac_spread_ms=r_ac_spread_ms,
+            r_ac_spread_ms=r_ac_spread_ms if result.ac_ms else None,  # only single cycles show a spread
         )
         return result, [*events, ended]
 

@@ -83,6 +83,8 @@ def test_the_other_timings_need_no_scg(cli, tmp_path, timing):
     cli(*common).is_refusal("in.csv", "SCG")
     assert cli(*common, "--timing", timing).code == 0
     assert len(bursts_s(tmp_path / "out")) > 10
+    calibration = table(tmp_path / "out" / "calibrations.csv")[0]
+    assert calibration["r_mc_ms"] == calibration["r_ac_spread_ms"] == ""  # neither was measured
 
 
 def test_the_timings_offered_are_the_cores():
