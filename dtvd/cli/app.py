@@ -1,17 +1,25 @@
-"""The list of commands."""
+"""Gathers the commands from `dtvd.cli.commands`."""
 
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
 from dtvd import __version__
-from dtvd.cli import check, ctl, demo, replay, run, simulate, train
+
+COMMANDS = sorted(found.name for found in iter_modules([str(Path(__file__).with_name("commands"))]))
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for command in (demo.demo, replay.replay, run.run, ctl.ctl, check.check, simulate.simulate, train.train):
-    app.command()(command)
+for name in COMMANDS:
+    command = getattr(import_module(f"dtvd.cli.commands.{name}"), name)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -70,6 +70,16 @@ class Controller:
         """The burst that is planned or running, and that every sample so far still allows."""
         return self._gate.open_burst
 
+    @property
+    def cycles_gathered(self) -> int | None:
+        """How far the calibration has come, in non-vibration mode."""
+        return len(self._gathering.cycles) if self._gathering else None
+
+    @property
+    def treatment_left_ms(self) -> int | None:
+        treating = self.mode in (Mode.NON_VIBRATION, Mode.VIBRATION)
+        return max(0, self._treatment_ends_sample - self._now) if treating else None
+
     def feed(self, ecg: ArrayLike, scg: ArrayLike) -> list[Event]:
         """Take the next samples of both signals, at 1 kHz and in any unit. NaN marks a missing sample."""
         ecg, scg = np.asarray(ecg, dtype=float), np.asarray(scg, dtype=float)

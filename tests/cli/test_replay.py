@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from dtvd.cardiac.calibration import Timing
-from dtvd.cli.replay import TimingName
+from dtvd.cli.commands.replay import TimingName
 from simulators.patient import Patient
 from simulators.truth import score
 

@@ -1,0 +1,1 @@
+"""Offline SCG analyses. They are research measures, and no part of the control path."""

@@ -1,0 +1,1 @@
+"""The bedside page and the session report."""
