@@ -12,6 +12,7 @@ from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.events import BeatSeen, CalibrationEnded, ClosuresMeasured
 from dtvd.errors import InputError
 from dtvd.offline.outcome import Outcome
+from dtvd.recordings.session_format import EVENTS, decision_record
 
 SUMMARY_FORMAT_VERSION = 1
 
@@ -61,6 +62,8 @@ def write_tables(folder: Path, outcome: Outcome, about: Mapping[str, Any], looka
         ("start_s", "end_s", "accepted", "r_mc_ms", "r_ac_ms", "heart_rate", "reason", *_SPREADS),
         map(_calibration_row, outcome.of(CalibrationEnded)),
     )
+    with (folder / EVENTS).open("w", encoding="utf-8") as log:
+        log.writelines(json.dumps(decision_record(event)) + "\n" for event in outcome.events)
     summary = {"format_version": SUMMARY_FORMAT_VERSION, **outcome.totals(), **about}
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 

@@ -19,8 +19,10 @@ _BLOCK_SAMPLES = 30_000
 
 
 def is_session(path: Path) -> bool:
+    """A replay's results have an event log too, but neither a manifest nor signals."""
     with blamed_on(path):
-        return path.is_dir() and any((path / name).exists() for name in (fmt.MANIFEST, fmt.EVENTS))
+        has_log_and_signals = (path / fmt.EVENTS).exists() and (path / fmt.SIGNALS).exists()
+        return has_log_and_signals or (path / fmt.MANIFEST).exists()
 
 
 class Session:

@@ -15,7 +15,7 @@ from dtvd.cli.commands.replay import TimingName
 from simulators.patient import Patient
 from simulators.truth import score
 
-FILES = ["beats.csv", "bursts.csv", "calibrations.csv", "summary.json"]
+FILES = ["beats.csv", "bursts.csv", "calibrations.csv", "events.jsonl", "summary.json"]
 
 
 def table(path):
@@ -66,6 +66,11 @@ def test_a_simulated_recording_replays_to_the_contract(cli, tmp_path, name):
     assert bursts_s(out)[0][0] > float(calibration["end_s"])
     summary = json.loads((out / "summary.json").read_text())
     assert summary["vibration_s"] + sum(summary["without_vibration_s"].values()) == pytest.approx(40)
+    assert summary["source"] == {"path": str(tmp_path / name), "ecg": None, "scg": None, "rate_hz": None}
+    events = [json.loads(line) for line in (out / "events.jsonl").read_text().splitlines()]
+    assert {event["role"] for event in events} == {"decision"}
+    seen = [event["r_sample"] / 1000 for event in events if event["type"] == "BeatSeen"]
+    assert seen == [float(beat["r_s"]) for beat in beats]
 
 
 @pytest.mark.parametrize("rate_hz", [200, 256, 500, 2000])

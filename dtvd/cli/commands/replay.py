@@ -47,6 +47,8 @@ def replay(
     """Time a vibrator from a recording or a stored session."""
     from dtvd.recordings.session_reader import is_session
 
+    if is_session(out):
+        raise InputError(f"{out}: is a session, whose event log the results would replace; use another --out")
     if is_session(recording):
         if any((config, overrides, ecg, scg, rate, model, timing is not TimingName.SCG)):
             signals = recording / "signals.hea"
@@ -67,6 +69,7 @@ def replay(
     about = {
         "dtvd_version": __version__,
         "recording": recording.name,
+        "source": {"path": str(recording.resolve()), "ecg": ecg, "scg": scg, "rate_hz": rate},
         "ecg_channel": source.ecg_channel,
         "scg_channel": source.scg_channel,
         "source_rate_hz": source.source_rate_hz,
@@ -99,7 +102,12 @@ def _replay_session(path: Path, out: Path, verify: bool) -> None:
     with staged_folder(out) as folder, _progress_bar() as show:
         outcome = replay_session(session, settings, fitted, show)
         difference = first_difference(session, outcome)
-        about = {"dtvd_version": __version__, "session": path.resolve().name, "matches_live": not difference}
+        about = {
+            "dtvd_version": __version__,
+            "session": path.resolve().name,
+            "source": {"path": str(path.resolve()), "ecg": None, "scg": None, "rate_hz": None},
+            "matches_live": not difference,
+        }
         write_tables(folder, outcome, about)
     _print_summary(outcome, out)
     if not session.notes("Ended"):
