@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulators.patient import Patient
+from simulators.scenarios import Scenario
 from simulators.stream import Signals, Stream
 from simulators.vibrator import Vibrator
 
@@ -29,6 +30,11 @@ class SimulatedDaq:
     @property
     def samples_read(self) -> int:
         return self.patient.samples_read
+
+    def switch(self, scenario: Scenario) -> None:
+        """Put the patient and the vibrator under another scenario, as `Patient.switch` does."""
+        self.patient.switch(scenario)
+        self.vibrator.follow(self.patient.scenario)
 
     def read(self, n: int) -> Signals:
         """The next `n` samples, the same however the reads are cut."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.scenarios import Scenario
+from simulators.course import Course
 from simulators.stream import Samples
 from simulators.truth import BeatKind, TrueBeat
 
@@ -44,17 +44,17 @@ class Breathing:
 
 
 class Heart:
-    """One person's rhythm and systolic intervals under a scenario."""
+    """One person's rhythm and systolic intervals through a course of scenarios."""
 
     def __init__(
-        self, rng: np.random.Generator, scenario: Scenario, breathing: Breathing, rate_bpm: float | None
+        self, rng: np.random.Generator, course: Course, breathing: Breathing, rate_bpm: float | None
     ) -> None:
         self._rng = rng
-        self._scenario = scenario
+        self._course = course
         self._breathing = breathing
         own_bpm = rng.uniform(50, 95)  # drawn even if unused: a chosen rate leaves the person the same
         self.resting_bpm = own_bpm if rate_bpm is None else rate_bpm
-        for bpm in (self.resting_bpm, self.resting_bpm + scenario.rate_change_bpm):
+        for bpm in (self.resting_bpm, self.resting_bpm + course.at(0).rate_change_bpm):
             if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
                 raise ValueError(f"a heart rate of {bpm:g} bpm is outside {_SLOWEST_BPM}-{_FASTEST_BPM} bpm")
 
@@ -73,15 +73,12 @@ class Heart:
         self._lagging_rr_s = 60 / self.resting_bpm
 
     def beats(self) -> Iterator[Beat]:
-        """Every beat in order. It ends only if the heart stops for good."""
+        """Every beat in order, also those that fall into an asystole, which may yet be called off."""
         beat = self._beat(self._rng.uniform(0.3, 0.3 + self._lagging_rr_s), self._lagging_rr_s, "N")
         blocked_sinus_s = 0.0
         while True:
             last = beat.truth
-            if self._rhythm(last.r_s) != "asystole":
-                yield beat
-            elif self._scenario.end_s == math.inf:
-                return
+            yield beat
             sinus_rr_s = self._sinus_rr_s(last.r_s, beat.breath)
             kind, rr_s = self._next(last, sinus_rr_s)
             if kind == "V":
@@ -91,20 +88,19 @@ class Heart:
             r_s = max(last.r_s + rr_s, last.ac_s + _SHORTEST_DIASTOLE_S)
             beat = self._beat(r_s, r_s - last.r_s, kind)
 
-    def _rhythm(self, at_s: float) -> str:
-        return self._scenario.rhythm if self._scenario.disturbed(at_s) else "sinus"
-
     def _sinus_rr_s(self, at_s: float, breath: float) -> float:
-        scenario = self._scenario
-        change = _ramp(at_s - scenario.onset_s, scenario.rate_change_s)
-        change -= _ramp(at_s - scenario.end_s, scenario.rate_change_s)
+        change_bpm = 0.0
+        for scenario in (stretch.scenario for stretch in self._course.stretches):
+            change = _ramp(at_s - scenario.onset_s, scenario.rate_change_s)
+            change -= _ramp(at_s - scenario.end_s, scenario.rate_change_s)
+            change_bpm += change * scenario.rate_change_bpm
         swing = sum(share * math.sin(math.tau * hz * at_s + phase) for share, hz, phase in self._slow_waves)
         swing += self._jitter_share * self._rng.uniform(-1, 1) - self._breath_share * breath
-        return 60 / (self.resting_bpm + change * scenario.rate_change_bpm) * (1 + swing)
+        return 60 / (self.resting_bpm + change_bpm) * (1 + swing)
 
     def _next(self, last: TrueBeat, sinus_rr_s: float) -> tuple[BeatKind, float]:
         """The next beat's kind, and the interval to it."""
-        scenario, rng = self._scenario, self._rng
+        scenario, rng = self._course.at(last.r_s), self._rng
         chance = rng.random()  # drawn even if unused: an equipment fault leaves the rhythm the same
         if last.kind != "N" or not scenario.disturbed(last.r_s):
             return "N", sinus_rr_s
@@ -129,7 +125,7 @@ class Heart:
             t_end_s=r_s + r_ac_s + self._ac_to_t_end_s,
             strength=filling * self._rng.uniform(0.9, 1.1),
             breath=float(self._breathing(np.array(r_s))),
-            atria_contract=kind != "V" and self._rhythm(r_s) != "fibrillation",
+            atria_contract=kind != "V" and self._course.rhythm(r_s) != "fibrillation",
         )
 
 

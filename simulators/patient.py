@@ -1,9 +1,11 @@
 """A seeded patient wearing electrodes and an accelerometer, whose every MC and AC is known."""
 
+import math
 from collections import deque
 
 import numpy as np
 
+from simulators.course import Course
 from simulators.heart import Breathing, Heart
 from simulators.scenarios import SCENARIOS, Scenario
 from simulators.sensors import Accelerometer, Electrodes
@@ -27,19 +29,20 @@ class Patient:
     ) -> None:
         self.seed = seed
         self.scenario = scenario
+        self._course = Course(scenario)
         # A generator each, so that a scenario which disturbs one part leaves the others as they were.
         lungs, rhythm, ecg, scg, electrodes, accelerometer = np.random.default_rng(seed).spawn(6)
         self._breathing = Breathing(lungs)
-        self._ecg_shape = EcgShape(ecg, scenario)
+        self._ecg_shape = EcgShape(ecg)
         self._scg_shape = ScgShape(scg)
-        self._electrodes = Electrodes(electrodes, scenario)
-        self._accelerometer = Accelerometer(accelerometer, scenario)
-        heart = Heart(rhythm, scenario, self._breathing, heart_rate_bpm)
+        self._electrodes = Electrodes(electrodes, self._course)
+        self._accelerometer = Accelerometer(accelerometer, self._course)
+        heart = Heart(rhythm, self._course, self._breathing, heart_rate_bpm)
         self.heart_rate_bpm = heart.resting_bpm
         self.textbook_scg = self._scg_shape.textbook
 
         self._coming_beats = heart.beats()
-        self._next_beat = next(self._coming_beats, None)
+        self._next_beat = next(self._coming_beats)
         self._untaken_beats: deque[TrueBeat] = deque(maxlen=_BEATS_KEPT)
         self._ecg_waves: list[Wave] = []
         self._scg_waves: list[Wave] = []
@@ -54,6 +57,10 @@ class Patient:
         block = self._stream.read(n)
         return Signals(block[0], block[1], block[2])
 
+    def switch(self, scenario: Scenario) -> None:
+        """From the next whole second this disturbance replaces the last, and stays until the next switch."""
+        self.scenario = self._course.switch(scenario, math.ceil(self.samples_read / RATE_HZ))
+
     def take_beats(self) -> list[TrueBeat]:
         """Hand over, and forget, the beats whose R has been read. Only the latest 100,000 are kept."""
         beats = []
@@ -62,11 +69,12 @@ class Patient:
         return beats
 
     def _render(self, at_s: Samples) -> Samples:
-        while (beat := self._next_beat) and beat.truth.r_s < at_s[-1] + LEAD_IN_S:
-            self._untaken_beats.append(beat.truth)
-            self._ecg_waves += self._ecg_shape.waves(beat)
-            self._scg_waves += self._scg_shape.waves(beat)
-            self._next_beat = next(self._coming_beats, None)
+        while (beat := self._next_beat).truth.r_s < at_s[-1] + LEAD_IN_S:
+            if self._course.rhythm(beat.truth.r_s) != "asystole":
+                self._untaken_beats.append(beat.truth)
+                self._ecg_waves += self._ecg_shape.waves(beat, self._course.at(beat.truth.r_s))
+                self._scg_waves += self._scg_shape.waves(beat)
+            self._next_beat = next(self._coming_beats)
         breath = self._breathing(at_s)
         ecg_mv = self._electrodes.sense(draw(self._ecg_waves, at_s), breath, at_s)
         scg_m_s2 = self._accelerometer.sense(draw(self._scg_waves, at_s), breath, at_s)

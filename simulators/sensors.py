@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulators.scenarios import Scenario
+from simulators.course import Course, Stretch
 from simulators.stream import RATE_HZ, Samples
 from simulators.waves import Wave, draw
 
@@ -32,34 +32,39 @@ class _Noise:
 
 
 class Electrodes:
-    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, rng: np.random.Generator, course: Course) -> None:
+        self._course = course
         self._offset_mv = rng.uniform(-0.3, 0.3)
         self._breath_mv = rng.uniform(0.02, 0.15)
         self._f_wave_mv, self._f_wave_hz = rng.uniform(0.03, 0.08), rng.uniform(5, 8)
         self._muscle_mv = _Noise(rng, rms=rng.uniform(0.004, 0.015), band_hz=150)
 
     def sense(self, heart_mv: Samples, breath: Samples, at_s: Samples) -> Samples:
-        scenario = self._scenario
         ecg_mv = heart_mv + self._offset_mv + self._breath_mv * breath + self._muscle_mv(len(at_s))
+        for stretch in self._course.stretches:
+            ecg_mv = self._disturb(ecg_mv, stretch, at_s)
+        return ecg_mv
+
+    def _disturb(self, ecg_mv: Samples, stretch: Stretch, at_s: Samples) -> Samples:
+        scenario = stretch.scenario
         if scenario.mains_mv:
             # The grid strays by some 0.03 Hz, so the hum does not stay locked to the sample clock.
             phase = math.tau * scenario.mains_hz * at_s + 0.6 * np.sin(math.tau * 0.05 * at_s)
-            ecg_mv += scenario.mains_mv * (np.sin(phase) + 0.05 * np.sin(3 * phase))
+            ecg_mv += scenario.mains_mv * stretch.presence(at_s) * (np.sin(phase) + 0.05 * np.sin(3 * phase))
         if scenario.rhythm == "fibrillation":
             phase = math.tau * self._f_wave_hz * at_s + 2 * np.sin(math.tau * 0.37 * at_s)  # no steady pace
             ecg_mv += self._f_wave_mv * np.sin(phase) * ((scenario.onset_s <= at_s) & (at_s < scenario.end_s))
         if scenario.lead_off:
-            opened = -np.expm1(-np.maximum(at_s - scenario.onset_s, 0) / _LEAD_OPENS_S)
+            opened = -np.expm1(-np.clip(at_s - scenario.onset_s, 0, scenario.duration_s) / _LEAD_OPENS_S)
             opened *= np.exp(-np.maximum(at_s - scenario.end_s, 0) / _LEAD_SETTLES_S)
             ecg_mv += opened * (_OPEN_LEAD_MV - ecg_mv)
         return ecg_mv
 
 
 class Accelerometer:
-    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+    def __init__(self, rng: np.random.Generator, course: Course) -> None:
         self._rng = rng
-        self._loose = scenario.loose_accelerometer
+        self._course = course
         self._gravity_m_s2 = _GRAVITY_M_S2 * math.cos(math.radians(rng.uniform(0, 55)))  # flat to propped up
         self._breath_m_s2 = rng.uniform(0.02, 0.1)  # the chest tilts
         # Real recordings have a 20-90 Hz envelope of about 0.01 between the complexes.
@@ -68,8 +73,10 @@ class Accelerometer:
         self._knocks: list[Wave] = []
 
     def sense(self, heart_m_s2: Samples, breath: Samples, at_s: Samples) -> Samples:
-        if self._loose:
-            heart_m_s2 = 0.05 * heart_m_s2 + self._rattle_m_s2(at_s)  # what is left drowns in the hiss
+        loosenings = [s.presence(at_s) for s in self._course.stretches if s.scenario.loose_accelerometer]
+        if (loose := np.sum(loosenings, axis=0)).any():
+            rattling_m_s2 = 0.05 * heart_m_s2 + self._rattle_m_s2(at_s)  # what is left drowns in the hiss
+            heart_m_s2 = loose * rattling_m_s2 + (1 - loose) * heart_m_s2
         noise_m_s2 = self._hiss_m_s2(len(at_s)) + self._tremor_m_s2(len(at_s))
         return heart_m_s2 + self._gravity_m_s2 + self._breath_m_s2 * breath + noise_m_s2
 

@@ -93,6 +93,13 @@ class Vibrator:
             burst.stop_s = min(burst.stop_s, at_s)
         self._ahead = None
 
+    def follow(self, scenario: Scenario) -> None:
+        """Change to this scenario. A stuck vibrator comes free at its onset."""
+        stuck = self._scenario.vibrator_fault == "stuck" and self._scenario.disturbed(scenario.onset_s)
+        self._scenario = scenario
+        if stuck:
+            self.switch_off(scenario.onset_s)
+
     def feedback(self, first_sample: int, n: int) -> Samples:
         """What the shaking adds to each channel of `Signals`, a row each. Calls must not go back in time."""
         skip = first_sample - self._ahead_first_sample

@@ -52,7 +52,7 @@ def draw(waves: list[Wave], at_s: Samples) -> Samples:
 class EcgShape:
     """P, QRS, ST and T in one limb lead, in mV."""
 
-    def __init__(self, rng: np.random.Generator, scenario: Scenario) -> None:
+    def __init__(self, rng: np.random.Generator) -> None:
         uniform = rng.uniform
         self._p = Wave(-uniform(0.13, 0.19), uniform(0.05, 0.2), 0.022, 0.018)
 
@@ -66,12 +66,11 @@ class EcgShape:
             Wave(2.7 * sd_s, -r_mv * uniform(0, 0.5 if upright else 0.1), 0.7 * sd_s, sd_s),
         ]
         self._j_point_s = 4.5 * sd_s
-        self._st_mv = scenario.st_elevation_mv + uniform(-0.04, 0.04)
+        self._st_mv = uniform(-0.04, 0.04)
 
-        t_mv = size_mv * uniform(0.1, 0.35) * (1 if rng.random() < 0.85 else -1)
-        tall_t_mv = size_mv * uniform(0.8, 1.2)
-        self._t_mv = tall_t_mv if scenario.tall_t else abs(t_mv) if scenario.st_elevation_mv else t_mv
-        self._t_fall_s = uniform(0.026, 0.04) * (0.85 if scenario.tall_t else 1)
+        self._t_mv = size_mv * uniform(0.1, 0.35) * (1 if rng.random() < 0.85 else -1)
+        self._tall_t_mv = size_mv * uniform(0.8, 1.2)
+        self._t_fall_s = uniform(0.026, 0.04)
 
         # Spreading through muscle, an ectopic QRS is wide and large, and its T points the other way.
         v_mv = size_mv * uniform(1.0, 1.8) * (1 if rng.random() < 0.5 else -1)
@@ -83,20 +82,22 @@ class EcgShape:
         self._ventricular_t_mv = -0.35 * v_mv
         self._breath_share = uniform(0.02, 0.12)  # breathing turns the heart's axis
 
-    def waves(self, beat: Beat) -> list[Wave]:
+    def waves(self, beat: Beat, scenario: Scenario) -> list[Wave]:
         r_s, _, _, kind = beat.truth
         gain = 1 - self._breath_share * beat.breath
         waves = [wave.placed(r_s, gain) for wave in (self._ventricular_qrs if kind == "V" else self._qrs)]
         if beat.atria_contract:
             waves.append(self._p.placed(r_s, -0.7 if kind == "A" else 1))  # a low focus inverts P
 
-        fall_s = self._t_fall_s * (beat.t_end_s - r_s) / 0.36  # T narrows with QT; R to T end at 70 bpm
+        fall_s = self._t_fall_s * (0.85 if scenario.tall_t else 1)
+        fall_s = fall_s * (beat.t_end_s - r_s) / 0.36  # T narrows with QT; R to T end at 70 bpm
         t_peak_s = beat.t_end_s - 2 * fall_s  # the tangent to a bell meets the baseline 2 SD out
-        t_mv = self._ventricular_t_mv if kind == "V" else self._t_mv
+        t_mv = abs(self._t_mv) if scenario.st_elevation_mv else self._t_mv
+        t_mv = self._ventricular_t_mv if kind == "V" else self._tall_t_mv if scenario.tall_t else t_mv
         waves.append(Wave(t_peak_s, gain * t_mv, 1.5 * fall_s, fall_s))
         if kind != "V":  # the ST segment leaves the QRS steeply and fades under the T wave
-            st_s = r_s + self._j_point_s
-            waves.append(Wave(st_s, gain * self._st_mv, self._j_point_s / 3, 0.7 * (t_peak_s - r_s)))
+            st_s, st_mv = r_s + self._j_point_s, scenario.st_elevation_mv + self._st_mv
+            waves.append(Wave(st_s, gain * st_mv, self._j_point_s / 3, 0.7 * (t_peak_s - r_s)))
         return waves
 
 
