@@ -17,8 +17,8 @@ class NoAnswer(Exception):
     """The text says why, and what to do."""
 
 
-def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S) -> dict[str, Any]:
-    """The daemon's reply: `ok`, `message` and `status`."""
+def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S, **more: object) -> dict[str, Any]:
+    """The daemon's reply: `ok`, `message` and `status`. `more` goes into the request."""
     try:
         with socket_path(state_dir, CONTROL_SOCKET) as path:
             # ZeroMQ would wait out the timeout in silence; a plain connect says at once what is wrong.
@@ -28,7 +28,7 @@ def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S) -> dict[str
             with zmq.Context() as context, context.socket(zmq.REQ) as line:
                 line.linger = 0
                 line.connect(f"ipc://{path}")
-                line.send_json({"command": command, "expires_host_s": time.monotonic() + timeout_s})
+                line.send_json({"command": command, "expires_host_s": time.monotonic() + timeout_s} | more)
                 if not line.poll(round(1000 * timeout_s)):
                     raise TimeoutError
                 reply: dict[str, Any] = json.loads(line.recv())

@@ -5,9 +5,8 @@ import logging
 import os
 import shutil
 import signal
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -27,41 +26,26 @@ from dtvd.daemon.link_keeper import LinkKeeper
 from dtvd.daemon.notify import Notifier
 from dtvd.daemon.realtime import become_punctual, realtime_priority
 from dtvd.daemon.recorder import Recorder
+from dtvd.daemon.rig import Rig
 from dtvd.daemon.sockets import bound
-from dtvd.daemon.source import Source, SourceError, SourceFault
+from dtvd.daemon.source import SourceError, SourceFault
 from dtvd.daemon.state_dir import CONTROL_SOCKET, TELEMETRY_SOCKET
 from dtvd.daemon.status import StatusBoard
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
 from dtvd.errors import InputError
 from dtvd.recordings.session_format import Codec, gains_for
 from dtvd.recordings.session_writer import SessionWriter
-from firmware_bridge import Edge, PortBusyError
+from firmware_bridge import PortBusyError
 
 _log = logging.getLogger(__name__)
 
 TICK_S = 0.1
 SILENT_TICKS = 5  # counted, not timed, so that a host that was not running does not blame the DAQ
-STATUS_TICKS = 10
+STATUS_TICKS = 2  # a monitor then shows a change at once, and need never ask
 FIRST_OPEN_S = 5.0  # after this the service comes up without the DAQ, and says so
 LONGEST_OPEN_S = 60.0  # a driver may wait out a network timeout; one that takes longer has hung
 HOPELESS = (SourceFault.MISSING_DRIVER, SourceFault.BAD_SETTING, SourceFault.COERCED_RATE)
 DRIVER_HANGS = "The driver does not return: replug the DAQ."
-
-
-@dataclass(frozen=True)
-class Rig:
-    """Where the samples come from and where the bursts go."""
-
-    source: Source
-    port: str
-    signals: str  # "daq", "simulated" or "recorded"
-    vibrator: str  # "real" or "simulated"
-    on_edge: Callable[[Edge], None] = lambda edge: None
-
-    @property
-    def witness(self) -> bool:
-        """Whether the SCG feels the vibrator."""
-        return self.signals != "recorded"
 
 
 class Service:
@@ -119,6 +103,8 @@ class Service:
         # After the sockets, so that ZeroMQ's thread is not tied to the control loop's core.
         self._priority = become_punctual(config.service.realtime_priority)
         about = {"signals": rig.signals, "vibrator": rig.vibrator, "witness": rig.witness}
+        if rig.simulation:
+            about["scenario"] = rig.simulation.scenario
         sessions, channels = self._state_dir / "sessions", rig.source.channels
         try:
             writer = SessionWriter(
@@ -129,7 +115,7 @@ class Service:
         self._session_path = writer.path.absolute()
         self._about = about | {"session": str(self._session_path), "realtime_priority": self._priority}
         self._recorder = Recorder(writer)
-        self._telemetry = Telemetry(publisher, [channel.name for channel in channels])
+        self._telemetry = Telemetry(publisher, [c.name for c in channels], [c.unit for c in channels])
         journals = (self._recorder, self._telemetry)
         self._loop = ControlLoop(
             self._controller, Codec(gains_for(channels)), config.vibrator.lease_ms, journals, self._on_event
@@ -166,7 +152,7 @@ class Service:
         self._notifier.send(f"READY=1\nSTATUS={self._controller.mode}")
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keeper.reconnect_for_ever())
-            tasks.create_task(control_socket.serve(control, self._loop.command, self._status))
+            tasks.create_task(control_socket.serve(control, self._loop.command, self._switch, self._status))
             tasks.create_task(self._supervise())
 
     async def _supervise(self) -> None:
@@ -195,6 +181,14 @@ class Service:
         flowing = self._controller.alarms.state(Alarm.DAQ_LOST) is not AlarmState.ACTIVE
         age_ms = round(1000 * self._loop.sample_age_s, 1) if flowing else None
         return self._board.snapshot(samples_flow=flowing) | {"sample_age_ms": age_ms} | self._about
+
+    def _switch(self, scenario: str) -> None:
+        if self._rig.simulation is None:
+            raise ValueError("only a simulated patient has scenarios")
+        self._rig.simulation.switch(scenario)
+        self._about["scenario"] = scenario
+        self._loop.note("ScenarioChanged", scenario=scenario)
+        _log.info("scenario %s", scenario)
 
     def _on_daq_open(self) -> None:
         self._streaming, self._daq_fault = True, None

@@ -11,6 +11,7 @@ from dtvd.recordings.writing import Channel
 from firmware_bridge import Edge, EdgeKind
 from simulators.daq import ECG_RANGE_MV, SCG_RANGE_M_S2, SimulatedDaq
 from simulators.patient import Patient
+from simulators.scenarios import SCENARIOS
 
 SIMULATED_CHANNELS = (
     Channel("ECG", "mV", -ECG_RANGE_MV, ECG_RANGE_MV),
@@ -27,10 +28,19 @@ class SimulatedSource:
         self._daq, self._block_samples, self._burst = SimulatedDaq(patient), block_samples, burst
         self._pace = Pace(block_samples)
         self._edges: deque[Edge] = deque()
+        self.scenario = next((name for name, s in SCENARIOS.items() if s == patient.scenario), "custom")
+        self._switches: deque[str] = deque()
 
     def feel(self, edge: Edge) -> None:
         """May be called from another thread than `read`."""
         self._edges.append(edge)
+
+    def switch(self, scenario: str) -> None:
+        """May be called from another thread than `read`. Raises `ValueError` for an unknown name."""
+        if scenario not in SCENARIOS:
+            raise ValueError(f"there is no such scenario; choose from {', '.join(SCENARIOS)}")
+        self.scenario = scenario
+        self._switches.append(scenario)
 
     def open(self) -> None:
         self._pace = Pace(self._block_samples)
@@ -39,6 +49,8 @@ class SimulatedSource:
         count, host_s, backlog = self._pace.wait(at_least)
         while self._edges:
             self._shake(self._edges.popleft())
+        while self._switches:
+            self._daq.switch(SCENARIOS[self._switches.popleft()])
         samples = np.array(self._daq.read(count))
         self._daq.patient.take_beats()  # nobody scores a live run, and the truth would pile up
         return Block(samples, host_s, backlog)

@@ -6,7 +6,9 @@ from typing import Any
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import ALARMS
 from dtvd.control.controller import Controller
-from dtvd.control.events import BeatSeen, CalibrationEnded, Event, PlanBurst
+from dtvd.control.events import BeatSeen, CalibrationEnded, Event, ModeChanged, PlanBurst
+from dtvd.control.settings import Settings
+from dtvd.daemon.picks import PickCollector
 
 STATUS_VERSION = 1
 RATE_HOLDS_SAMPLES = 4 * RATE_HZ  # a rate shown any longer without a beat would be a false comfort
@@ -16,15 +18,21 @@ class StatusBoard:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._beat: BeatSeen | None = None
-        self._calibration: CalibrationEnded | None = None
+        self._picks = PickCollector()
+        self._calibration: dict[str, Any] | None = None
+        self._mode_why = "the service started"
+        self._settings = controller.settings.model_dump(include=set(Settings.model_fields))
         self._bursts = 0
 
     def see(self, event: Event) -> None:
+        self._picks.see(event)
         match event:
             case BeatSeen():
                 self._beat = event
             case CalibrationEnded():
-                self._calibration = event
+                self._calibration = asdict(event) | {"cycles": self._picks.take(event)}
+            case ModeChanged():
+                self._mode_why = event.why
             case PlanBurst():
                 self._bursts += 1
 
@@ -34,8 +42,10 @@ class StatusBoard:
         return {
             "version": STATUS_VERSION,
             "mode": controller.mode,
+            "mode_why": self._mode_why,
             "withholding": controller.withholding,
             "heart_rate_bpm": beat.heart_rate_bpm if beat and fresh else None,
+            "ecg_quality": beat.quality if beat and fresh else None,
             "alarms": [
                 {
                     "alarm": a,
@@ -45,7 +55,11 @@ class StatusBoard:
                 }
                 for a in panel.shown()
             ],
-            "last_calibration": asdict(self._calibration) if self._calibration else None,
+            "last_calibration": self._calibration,
+            "cycles_gathered": controller.cycles_gathered,
+            "cycles_needed": controller.settings.calibration.cycles,
+            "treatment_left_ms": controller.treatment_left_ms,
             "bursts_planned": self._bursts,
             "samples": controller.samples_seen,
+            "settings": self._settings,
         }

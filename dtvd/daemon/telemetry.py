@@ -1,6 +1,7 @@
 """Publishes what happens. It never waits: a subscriber that falls behind sees a gap in the numbers."""
 
 import json
+import time
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -29,8 +30,11 @@ _TOPICS = {
 
 
 class Telemetry:
-    def __init__(self, socket: "zmq.Socket[bytes]", channel_names: Sequence[str]) -> None:
-        self._socket, self._channel_names = socket, list(channel_names)
+    def __init__(
+        self, socket: "zmq.Socket[bytes]", channel_names: Sequence[str], units: Sequence[str] = ()
+    ) -> None:
+        self._socket = socket
+        self._legend = {"channels": list(channel_names), "units": list(units)}
         self._sent: Counter[str] = Counter()
         self._blocks: list[Samples] = []
         self._samples_sent = self._samples_waiting = 0
@@ -41,7 +45,7 @@ class Telemetry:
         if self._samples_waiting >= WAVEFORM_SAMPLES:
             about = {"first_sample": self._samples_sent, "samples": self._samples_waiting}
             data = np.concatenate(self._blocks, axis=1).astype("<f4").tobytes()
-            self.publish("waveform", about | {"channels": self._channel_names}, data)
+            self.publish("waveform", about | self._legend, data)
             self._samples_sent += self._samples_waiting
             self._blocks, self._samples_waiting = [], 0
 
@@ -51,4 +55,6 @@ class Telemetry:
     def publish(self, topic: str, body: dict[str, Any], *data: bytes) -> None:
         numbers = {"version": TELEMETRY_VERSION, "seq": self._sent.total(), "topic_seq": self._sent[topic]}
         self._sent[topic] += 1
-        self._socket.send_multipart([topic.encode(), json.dumps(numbers | body).encode(), *data], zmq.NOBLOCK)
+        # The time lets a subscriber tell news from what has lain in its queue.
+        text = json.dumps(numbers | {"sent_host_s": time.monotonic()} | body)
+        self._socket.send_multipart([topic.encode(), text.encode(), *data], zmq.NOBLOCK)

@@ -23,7 +23,7 @@ signal.signal(signal.SIGUSR1, lambda *_: setattr(Controller, "feed", broken))
 """
 # A prelude for the stand-in driver, whose chest nothing shakes: three bursts would end in an alarm.
 NO_WITNESS = """
-from dtvd.daemon.service import Rig
+from dtvd.daemon.rig import Rig
 Rig.witness = False
 """
 
@@ -79,8 +79,8 @@ class Daemon:
         lines = (self.session / "events.jsonl").read_text().split("\n")[:-1]
         return [record for record in map(json.loads, lines) if record["type"] == kind]
 
-    def ask(self, command):
-        return ask(self.state_dir, command, timeout_s=10)
+    def ask(self, command, **more):
+        return ask(self.state_dir, command, timeout_s=10, **more)
 
     def status(self):
         return self.ask("status")["status"]

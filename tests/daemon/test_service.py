@@ -53,7 +53,11 @@ def test_a_simulated_treatment_from_start_to_verified_session(tmp_path, verifies
         assert ctl("start").returncode == 0
         while sum(b'"stopped"' in message[1] for message in messages) < 5:
             messages.append(feed.recv_multipart())
-        assert "R-AC" in ctl("status").stdout
+        assert all(word in ctl("status").stdout for word in ("R-AC", "Time left"))
+        assert len(daemon.status()["last_calibration"]["cycles"]) == 15
+        assert ctl("scenario", "mains").returncode == 0
+        assert not daemon.ask("scenario")["ok"]
+        assert daemon.status()["scenario"] == "mains"
         assert not daemon.status()["alarms"]  # so the witness felt the bursts
         assert json.loads(ctl("recalibrate", "--json").stdout)["mode"] == "non_vibration"
         assert ctl("stop").returncode == 0
@@ -72,6 +76,7 @@ def test_a_simulated_treatment_from_start_to_verified_session(tmp_path, verifies
     )
     commands = [record["command"] for record in daemon.records("OperatorCommand")]
     assert commands == ["recalibrate", "start", "recalibrate", "stop"]  # a signal is not the operator
+    assert [note["scenario"] for note in daemon.records("ScenarioChanged")] == ["mains"]
     verifies(daemon)
     assert len((tmp_path / "out" / "bursts.csv").read_text().splitlines()) > 5
 
@@ -80,6 +85,7 @@ def test_a_recording_leaves_a_real_port_alone_and_calls_no_witness(tmp_path, rec
     with DeviceProcess() as real:
         with Daemon(tmp_path, "--replay", recording, "--set", f"vibrator.port={real.port}") as daemon:
             daemon.start()
+            assert "only a simulated patient" in daemon.ask("scenario", name="mains")["message"]
             assert daemon.process.wait(60) == 0
         real.sync()
         assert real.read_edges() == []

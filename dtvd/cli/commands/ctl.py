@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 
 from dtvd.cli import options
 from dtvd.daemon.state_dir import DEFAULT_STATE_DIR
+from dtvd.errors import InputError
 
 REFUSED, NO_ANSWER = 1, 3
 
@@ -19,18 +21,26 @@ class Action(StrEnum):
     RECALIBRATE = "recalibrate"
     ACK = "ack"
     STATUS = "status"
+    SCENARIO = "scenario"
 
 
 def ctl(
     action: Action,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The scenario that a simulated patient changes to.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the status as JSON.")] = False,
     state_dir: options.StateDir = DEFAULT_STATE_DIR,
 ) -> None:
     """Command the running service, or ask how it is. Exits 1 if refused, and 3 without an answer."""
     from dtvd.daemon.client import NoAnswer, ask
 
+    if action is Action.SCENARIO:
+        options.scenario_named(name or "")
+    elif name and action is not Action.STOP:  # a slip of the hand must not hold up a stop
+        raise InputError(f"{name}: only `ctl scenario` takes a name")
     try:
-        reply = ask(state_dir, action)
+        reply = ask(state_dir, action, name=name)
     except NoAnswer as error:
         print(f"dtvd: {error}", file=sys.stderr)
         raise typer.Exit(NO_ANSWER) from error
@@ -53,6 +63,7 @@ def _print_status(status: dict[str, Any]) -> None:
         *((alarm["priority"].upper() + " alarm", _describe_alarm(alarm)) for alarm in status["alarms"]),
         ("Heart rate", f"{status['heart_rate_bpm']:.0f} bpm" if status["heart_rate_bpm"] else "unknown"),
         ("Calibration", _describe_calibration(status["last_calibration"], status["samples"])),
+        *_describe_progress(status),
         ("Bursts", f"{status['bursts_planned']} planned"),
         ("Rig", "{signals} signals, {vibrator} vibrator".format_map(status)),
         (
@@ -63,6 +74,13 @@ def _print_status(status: dict[str, Any]) -> None:
     ]
     for name, text in lines:
         print(f"{name:14}{text}")
+
+
+def _describe_progress(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if status.get("cycles_gathered") is not None:
+        yield "Gathered", "{cycles_gathered} of {cycles_needed} cycles".format_map(status)
+    if left_ms := status.get("treatment_left_ms"):
+        yield "Time left", "{}:{:02}".format(*divmod(left_ms // 1000, 60))
 
 
 def _describe_alarm(alarm: dict[str, str]) -> str:

@@ -55,7 +55,8 @@ def run(
 
     from dtvd.daemon.delay import allowing_for_delay
     from dtvd.daemon.log import background_logging
-    from dtvd.daemon.service import Rig, Service
+    from dtvd.daemon.rig import Rig
+    from dtvd.daemon.service import Service
     from dtvd.model import load_model
 
     fitted, block_samples = load_model(model), settings.daq.block_samples
@@ -72,7 +73,7 @@ def run(
             from simulators.patient import Patient
 
             simulated = SimulatedSource(Patient(seed, course), block_samples, settings.burst)
-            rig = Rig(simulated, port, "simulated", vibrator, simulated.feel)
+            rig = Rig(simulated, port, "simulated", vibrator, simulated.feel, simulated)
         elif replay:
             rig = Rig(recorded, port, "recorded", vibrator)
         else:

@@ -1,0 +1,30 @@
+"""Where the samples come from and where the bursts go."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from dtvd.daemon.source import Source
+from firmware_bridge import Edge
+
+
+class Simulation(Protocol):
+    scenario: str
+
+    def switch(self, scenario: str) -> None:
+        """Raises `ValueError` for an unknown name."""
+
+
+@dataclass(frozen=True)
+class Rig:
+    source: Source
+    port: str
+    signals: str  # "daq", "simulated" or "recorded"
+    vibrator: str  # "real" or "simulated"
+    on_edge: Callable[[Edge], None] = lambda edge: None
+    simulation: Simulation | None = None
+
+    @property
+    def witness(self) -> bool:
+        """Whether the SCG feels the vibrator."""
+        return self.signals != "recorded"
