@@ -22,10 +22,13 @@ DISTINCT = 4.0  # peak over lower-quartile amplitude; white noise gives 2.5, and
 FAINTEST = 0.25  # of the level so far: anything weaker may be P waves without a QRS ...
 FAINT_WAIT_MS = 10_000  # ... so it is not learnt until the asystole alarm has had its turn ...
 FAINT_DISTINCT = 8.0  # ... and only if no stretch of noise could pass for it
-THRESHOLD = 0.3  # of the usual QRS amplitude
+THRESHOLD = (0.2, 0.5)  # of the usual QRS amplitude: in a clean signal, and among large P waves or noise
+HEADROOM = 1.4  # over the usual peak of those
 SETTLE_MS = 60  # a hump is complete when it has not grown for this long
-WEAK = 0.6  # of the usual amplitude: such a hump may be a large P wave ...
+WEAK = (0.6, 0.9)  # of the usual amplitude, as for the threshold: such a hump may be a large P wave ...
+WEAK_HEADROOM = 2.2
 WEAK_SETTLE_MS = 260  # ... so it waits out a long PR interval for a stronger one
+P_SPAN_MS = 330  # a P wave's hump lies within this time before the QRS's
 LONGEST_HUMP_MS = 450  # a hump that is still growing by then is judged as it is
 REFRACTORY_MS = 200  # the ventricle cannot fire again sooner
 DWARFS = 3.0  # the last hump: then that was a P wave, and must not hide its QRS for good
@@ -53,6 +56,7 @@ class QrsConfirmer:
         self._amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._t_amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._p_amplitudes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._threshold = math.inf
         self._trusted_amplitude = 0.0
         self._relearnt = False
@@ -82,9 +86,8 @@ class QrsConfirmer:
         slope = float(self._ecg.steepness.window(top - QRS_SPAN_MS, top + 1).max())
         is_tail = top == self._hump_start  # only the falling side of an earlier hump
         is_qrs = not is_tail and not self._is_t_wave(top, slope, amplitude)
-        complete_at = top + (
-            WEAK_SETTLE_MS if is_qrs and amplitude < WEAK * self._usual_amplitude() else SETTLE_MS
-        )
+        is_weak = is_qrs and amplitude < self._above_p_waves(WEAK_HEADROOM, *WEAK)
+        complete_at = top + (WEAK_SETTLE_MS if is_weak else SETTLE_MS)
         if now < complete_at and now < self._hump_start + LONGEST_HUMP_MS:
             self._look_at = min(complete_at, now + SETTLE_MS)
             return None
@@ -93,9 +96,11 @@ class QrsConfirmer:
             return None
 
         self._note_t_wave(top)
+        if top - self._last_top > P_SPAN_MS + REFRACTORY_MS:
+            self._p_amplitudes.append(self._peak(top - P_SPAN_MS, top - QRS_SPAN_MS))
         self._amplitudes.append(amplitude)
         self._slopes.append(slope)
-        self._threshold = (THRESHOLD * self._usual_amplitude()) ** 2
+        self._threshold = self._above_p_waves(HEADROOM, *THRESHOLD) ** 2
         self._last_top, self._learn_at = top, top + SILENCE_MS
         self._armed_from = max(now + 1, top + REFRACTORY_MS - SETTLE_MS)
         self._t_end_sample = top + t_wave_end_ms(rr_ms)
@@ -109,6 +114,13 @@ class QrsConfirmer:
     def _usual_amplitude(self) -> float:
         # The high median: were every second hump a false one, the level would still be a QRS's.
         return median_high(self._amplitudes)
+
+    def _above_p_waves(self, headroom: float, least: float, most: float) -> float:
+        usual, wanted = self._usual_amplitude(), headroom * median(self._p_amplitudes or [0.0])
+        return min(max(wanted, least * usual), most * usual)
+
+    def _peak(self, start: int, stop: int) -> float:
+        return math.sqrt(self._ecg.energy.window(start, stop).max())
 
     def _is_t_wave(self, top: int, slope: float, amplitude: float) -> bool:
         if top - self._last_top < REFRACTORY_MS:
@@ -129,7 +141,7 @@ class QrsConfirmer:
             min(self._last_top + T_ZONE_MS, top - QRS_SPAN_MS),
         )
         if self._slopes and start < stop and top - self._last_top < SILENCE_MS:
-            self._t_amplitudes.append(math.sqrt(self._ecg.energy.window(start, stop).max()))
+            self._t_amplitudes.append(self._peak(start, stop))
 
     def _learn(self, now: int) -> None:
         self._learn_at = now + RELEARN_EVERY_MS
@@ -146,5 +158,6 @@ class QrsConfirmer:
         self._threshold = (0.5 * peak) ** 2  # cautious, so that the first hump is no T wave
         self._slopes.clear()
         self._t_amplitudes.clear()
+        self._p_amplitudes.clear()
         self._t_end_sample, self._armed_from = 0, now + 1
         self._learn_at, self._relearnt = now + LEARN_MS, True
