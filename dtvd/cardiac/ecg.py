@@ -78,12 +78,12 @@ class EcgStage:
             self._shape.forget()
         placed = self._shape.place(hump.top_sample, now)
         r_sample = placed.r_sample
-        rhythm = self._rhythm.add(r_sample, placed.usual_shape)
+        rhythm = self._rhythm.add(r_sample, placed.usual_shape, placed.width_ms)
         cycle_start = r_sample - round(self._rr_ms())
         quality = judge_beat(self.signal, cycle_start, r_sample, hump.slope)
         if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL:
             self._confirmer.trust()
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))
         sensed = self._trigger.sensed_sample(r_sample)
-        self._trigger.learn(r_sample, hump.slope, self._rr_ms())
+        self._trigger.learn(r_sample, now, self._rr_ms())
         return Beat(now, r_sample, now if sensed is None else sensed, quality, rhythm, placed.new_template)

@@ -1,7 +1,11 @@
-"""The first step of QRS detection: a slope threshold that fires on the way up to R.
+"""The first step of QRS detection: slope thresholds that fire on the way up to R.
 
-A false trigger costs one burst and a missed one shakes a systole, so the threshold sits as low as this
-patient's own P waves, T waves and noise allow. It never decides that a beat happened.
+A false trigger costs one burst and a missed one shakes a systole, so each threshold sits as low as this
+patient's own P waves, T waves and noise allow. The trigger never decides that a beat happened.
+
+It watches two slopes, and either fires it. The steady one is free of hum and muscle noise, and its
+threshold never rises past half a QRS. The quick one is hardly filtered and so some 6 ms sooner; noise
+lifts its threshold out of reach, and then the steady one is left.
 """
 
 import math
@@ -10,38 +14,49 @@ from statistics import median
 
 from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.physiology import t_wave_end_ms
+from dtvd.cardiac.samples import History
 
 LOWEST_THRESHOLD = 0.15  # of the usual QRS slope: a wide ventricular beat may rise this slowly
+QUICK_LOWEST = 0.1  # the same for the quick slope, whose QRS is steeper
 HIGHEST_THRESHOLD = 0.5  # any higher and a normal beat would be sensed after its peak
 HIGHEST_T_THRESHOLD = 0.9  # a tall T wave may be nearly as steep as the QRS; it ends about when bursts start
 HEADROOM = 1.6  # over the usual background peak, which varies by about a quarter from beat to beat
+QUICK_HEADROOM = 1.5  # over the second highest, so that two bursts teach it their artefact
 BLANK_MS = 160  # after R: a wide QRS is still ending, and no new one can begin
 QRS_LEAD_MS = 90  # the earliest that a QRS begins before its R
 HOLD_OFF_MS = 20  # between firings; short, so that noise just before a QRS cannot hide it
 MEMORY_BEATS = 8
 
 
+class _Watched:
+    """One slope, with its recent peaks in each part of the cycle and the thresholds that follow."""
+
+    def __init__(self, steepness: History) -> None:
+        self.steepness = steepness
+        self.qrs_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self.t_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self.diastolic_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self.threshold = self.t_threshold = math.inf
+
+    def peak(self, start: int, stop: int) -> float:
+        return float(self.steepness.window(start, stop).max())
+
+
 class OnsetTrigger:
     def __init__(self, ecg: EcgFilter) -> None:
-        self._steepness = ecg.steepness
-        self._qrs_slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
-        self._t_slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
-        self._diastolic_slopes: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._steady, self._quick = _Watched(ecg.steepness), _Watched(ecg.quick_steepness)
         self._firings: deque[int] = deque(maxlen=32)
-        self._threshold = self._t_threshold = math.inf
         self._r_sample: int | None = None
         self._armed_from = self._t_end_sample = 0
 
     def scan(self, start: int, stop: int) -> list[int]:
         """The samples from `start` to `stop - 1` at which the trigger fires."""
         fired = []
-        for threshold, low, high in (
-            (self._t_threshold, start, min(stop, self._t_end_sample)),
-            (self._threshold, max(start, self._t_end_sample), stop),
+        for in_t_wave, low, high in (
+            (True, start, min(stop, self._t_end_sample)),
+            (False, max(start, self._t_end_sample), stop),
         ):
-            while (
-                at := self._steepness.first_above(threshold, max(low, self._armed_from), high)
-            ) is not None:
+            while (at := self._first_firing(in_t_wave, max(low, self._armed_from), high)) is not None:
                 fired.append(at)
                 self._armed_from = at + HOLD_OFF_MS
         self._firings.extend(fired)
@@ -51,22 +66,33 @@ class OnsetTrigger:
         """When the trigger first fired for the QRS at `r_sample`."""
         return next((at for at in self._firings if at >= r_sample - QRS_LEAD_MS), None)
 
-    def learn(self, r_sample: int, qrs_slope: float, rr_ms: float) -> None:
+    def learn(self, r_sample: int, now: int, rr_ms: float) -> None:
         """Take the background from the cycle that ended at this beat, and set the next one's thresholds."""
-        qrs_start = r_sample - QRS_LEAD_MS
-        if self._r_sample is not None and self._t_end_sample < qrs_start < self._r_sample + 3000:
-            t_wave = self._steepness.window(self._r_sample + BLANK_MS, self._t_end_sample)
-            self._t_slopes.append(float(t_wave.max()))
-            self._diastolic_slopes.append(float(self._steepness.window(self._t_end_sample, qrs_start).max()))
-        self._qrs_slopes.append(qrs_slope)
-        usual = median(self._qrs_slopes)
+        steady, quick, qrs_start = self._steady, self._quick, r_sample - QRS_LEAD_MS
+        for slope in (steady, quick):
+            slope.qrs_peaks.append(slope.peak(qrs_start, min(r_sample + QRS_LEAD_MS, now + 1)))
+            if self._r_sample is not None and self._t_end_sample < qrs_start < self._r_sample + 3000:
+                slope.t_peaks.append(slope.peak(self._r_sample + BLANK_MS, self._t_end_sample))
+                slope.diastolic_peaks.append(slope.peak(self._t_end_sample, qrs_start))
 
-        def above(background: deque[float], highest: float) -> float:
-            wanted = HEADROOM * median(background) if background else 0.0
+        def just_above(background: deque[float], highest: float) -> float:
+            usual, wanted = median(steady.qrs_peaks), HEADROOM * median(background or [0.0])
             return min(max(wanted, LOWEST_THRESHOLD * usual), highest * usual)
 
-        self._threshold = above(self._diastolic_slopes, HIGHEST_THRESHOLD)
-        self._t_threshold = max(self._threshold, above(self._t_slopes, HIGHEST_T_THRESHOLD))
+        steady.threshold = just_above(steady.diastolic_peaks, HIGHEST_THRESHOLD)
+        steady.t_threshold = max(steady.threshold, just_above(steady.t_peaks, HIGHEST_T_THRESHOLD))
+        if len(quick.t_peaks) > 1:
+            lowest = QUICK_LOWEST * median(quick.qrs_peaks)
+            quick.threshold = max(lowest, QUICK_HEADROOM * sorted(quick.diastolic_peaks)[-2])
+            quick.t_threshold = max(quick.threshold, QUICK_HEADROOM * sorted(quick.t_peaks)[-2])
         self._r_sample = r_sample
         self._armed_from = r_sample + BLANK_MS
         self._t_end_sample = r_sample + t_wave_end_ms(rr_ms)
+
+    def _first_firing(self, in_t_wave: bool, start: int, stop: int) -> int | None:
+        first = None
+        for slope in (self._steady, self._quick):
+            threshold = slope.t_threshold if in_t_wave else slope.threshold
+            if (at := slope.steepness.first_above(threshold, start, stop)) is not None:
+                first = stop = at
+        return first

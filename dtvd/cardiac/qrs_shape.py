@@ -22,6 +22,8 @@ SAME_PEAK_MS = 20
 SAME_SHAPE = 0.92  # correlation; breathing and moderate noise leave usual beats above 0.95
 SAME_SIZE = 1.6  # breathing changes the amplitude by far less than this factor
 ADAPTATION = 1 / 8  # the template follows posture and ischaemia over about eight beats
+WIDTH_SPAN_MS = (-80, 100)  # from R: holds the steep part of any QRS, and little of P or T
+STEEP = 0.25  # of the steepest slope; above P and T waves and moderate noise
 NEW_SHAPE_BEATS = 8  # this many misfits in a row are the new usual shape
 
 
@@ -30,6 +32,7 @@ class Placed:
     r_sample: int
     usual_shape: bool
     new_template: bool  # R may now mark another point of the QRS than before
+    width_ms: int  # from its first steep slope to its last
 
 
 class _Peak(NamedTuple):
@@ -56,7 +59,7 @@ class QrsShape:
             centre += (crest.at > centre) - (crest.at < centre)
             self._template += ADAPTATION * (_cut(wave, centre) - self._template)
             self._misfits, self._support = 0, min(self._support + 1, NEW_SHAPE_BEATS)
-            return Placed(start + centre, usual_shape=True, new_template=False)
+            return Placed(start + centre, True, False, _width_ms(wave, centre))
 
         first = min(peak for peak in peaks if peak.share >= DOMINANT)
         self._misfits += 1
@@ -64,7 +67,7 @@ class QrsShape:
         if adopt:
             self._template, self._polarity = _cut(wave, first.at), first.polarity
             self._misfits, self._support = 0, 1
-        return Placed(start + first.at, usual_shape=False, new_template=adopt)
+        return Placed(start + first.at, False, adopt, _width_ms(wave, first.at))
 
     def forget(self) -> None:
         self._support = 0
@@ -91,6 +94,13 @@ def _cut(wave: Samples, centre: int) -> Samples:
     """The complex around `centre`, without the level and tilt that baseline wander gives it."""
     piece = wave[centre - HALF_WIDTH_MS : centre + HALF_WIDTH_MS + 1]
     return np.asarray(piece - piece.sum() / len(piece) - (piece @ _RAMP) * _RAMP)
+
+
+def _width_ms(wave: Samples, centre: int) -> int:
+    complex_ = wave[max(0, centre + WIDTH_SPAN_MS[0]) : centre + WIDTH_SPAN_MS[1]]
+    steepness = np.abs(complex_[1:] - complex_[:-1])
+    steep = np.flatnonzero(steepness >= STEEP * steepness.max())
+    return int(steep[-1] - steep[0])
 
 
 def _peaks(wave: Samples) -> list[_Peak]:

@@ -7,16 +7,23 @@ from itertools import pairwise
 from statistics import fmean, median
 
 RATE_BEATS = 8  # two breaths, so that sinus arrhythmia evens out
+IRREGULAR_RATE_BEATS = 32  # in fibrillation the median of eight would swing by 15 bpm
 PREMATURE = 0.85  # of the usual interval; sinus arrhythmia at rest mostly stays within 15 %
 LATE = 1.2
 LONGEST_RR_MS = 4000  # beyond this is asystole, not an interval
 JUMP = 0.12  # of the usual interval, from one interval to the next
+RESUMED = 0.08  # of the usual interval: the sinus rhythm comes back this closely after an ectopic beat
 REGULARITY_BEATS = 16
-# One ectopic beat makes three jumps; fibrillation makes one at about every second beat.
+# A lone ectopic beat counts as one jump; fibrillation makes one at about every second beat.
 IRREGULAR_JUMPS = 7
 IRREGULAR_RECENT_JUMPS = 5  # of the last RATE_BEATS, so that an onset is caught sooner
 REGULAR_JUMPS = 3  # the gap between the two keeps fibrillation from passing in a calm stretch
 FORECAST_BEATS = 12  # three breaths
+ECTOPY_BEATS = 8
+RECURRING = 2  # premature beats among those: ectopy that repeats tends to keep its coupling interval
+FREQUENT_ECTOPICS = 3  # among those: trigeminy or worse
+WIDE_MS = 85  # of steep slopes: 40-80 in narrow complexes, 90-160 in MIT-BIH's ventricular ones
+TACHYCARDIA_RR_MS = 600  # 100 bpm: a wide complex any faster is taken for ventricular tachycardia
 
 
 class BeatKind(StrEnum):
@@ -40,7 +47,10 @@ class Rhythm:
     kind: BeatKind = BeatKind.UNKNOWN
     regularity: Regularity = Regularity.UNKNOWN
     usual_rr_ms: float | None = None
-    earliest_rr_ms: float | None = None  # how soon the next normal beat is to be expected
+    earliest_rr_ms: float | None = None  # how soon the next beat is to be expected
+    last_rr_ms: int | None = None
+    frequent_ectopy: bool = False
+    wide_tachycardia: bool = False
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -50,38 +60,53 @@ class Rhythm:
 class RhythmTracker:
     def __init__(self) -> None:
         self._last_r_sample: int | None = None
-        self._intervals_ms: deque[int] = deque(maxlen=RATE_BEATS)
+        self._intervals_ms: deque[int] = deque(maxlen=IRREGULAR_RATE_BEATS)
         self._normal_ms: deque[int] = deque(maxlen=FORECAST_BEATS)
         self._jumps: deque[bool] = deque(maxlen=REGULARITY_BEATS)
+        self._kinds: deque[BeatKind] = deque(maxlen=ECTOPY_BEATS)
+        self._wide: deque[bool] = deque(maxlen=RATE_BEATS)
         self.rhythm = Rhythm()
 
-    def add(self, r_sample: int, usual_shape: bool) -> Rhythm:
+    def add(self, r_sample: int, usual_shape: bool, width_ms: int = 0) -> Rhythm:
         previous, self._last_r_sample = self._last_r_sample, r_sample
         if previous is None or not 0 < r_sample - previous <= LONGEST_RR_MS:
-            for memory in (self._intervals_ms, self._normal_ms, self._jumps):
+            for memory in (self._intervals_ms, self._normal_ms, self._jumps, self._kinds, self._wide):
                 memory.clear()
             self.rhythm = Rhythm()
             return self.rhythm
 
         rr_ms = r_sample - previous
         kind = self._classify(rr_ms, usual_shape)
-        if self.rhythm.usual_rr_ms:
-            self._jumps.append(abs(rr_ms - self._intervals_ms[-1]) > JUMP * self.rhythm.usual_rr_ms)
         self._intervals_ms.append(rr_ms)
+        self._kinds.append(kind)
+        self._wide.append(width_ms >= WIDE_MS)
         if kind is BeatKind.NORMAL:
             self._normal_ms.append(rr_ms)
-        usual_rr_ms = median(self._intervals_ms)
-        self.rhythm = Rhythm(kind, self._regularity(), usual_rr_ms, self._earliest_rr_ms(usual_rr_ms))
+        intervals_ms = list(self._intervals_ms)
+        if self.rhythm.usual_rr_ms:
+            self._count_jump(intervals_ms, self.rhythm.usual_rr_ms)
+        regularity, recent_rr_ms = self._regularity(), median(intervals_ms[-RATE_BEATS:])
+        usual_rr_ms = median(intervals_ms) if regularity is Regularity.IRREGULAR else recent_rr_ms
+        self.rhythm = Rhythm(
+            kind,
+            regularity,
+            usual_rr_ms,
+            self._earliest_rr_ms(intervals_ms, usual_rr_ms),
+            rr_ms,
+            frequent_ectopy=self._kinds.count(BeatKind.ECTOPIC) >= FREQUENT_ECTOPICS,
+            wide_tachycardia=recent_rr_ms < TACHYCARDIA_RR_MS and 2 * sum(self._wide) >= len(self._wide),
+        )
         return self.rhythm
 
-    def _earliest_rr_ms(self, usual_rr_ms: float) -> float | None:
+    def _earliest_rr_ms(self, intervals_ms: list[int], usual_rr_ms: float) -> float | None:
         """The mean of two low guesses. One knows the trough of a breath, the other follows a trend."""
         normal_ms = list(self._normal_ms)
         if len(normal_ms) < 2:
             return None
         scatter_ms = fmean(abs(later - earlier) for earlier, later in pairwise(normal_ms))
         trough_ms, trend_ms = min(normal_ms[-RATE_BEATS:]), normal_ms[-1] - 2 * scatter_ms
-        return min((trough_ms + trend_ms) / 2, usual_rr_ms)
+        early_ms = [rr_ms for rr_ms in intervals_ms[-ECTOPY_BEATS:] if rr_ms < PREMATURE * usual_rr_ms]
+        return min((trough_ms + trend_ms) / 2, min(early_ms) if len(early_ms) >= RECURRING else usual_rr_ms)
 
     def _classify(self, rr_ms: int, usual_shape: bool) -> BeatKind:
         usual_rr_ms = self.rhythm.usual_rr_ms
@@ -92,6 +117,15 @@ class RhythmTracker:
         if rr_ms < PREMATURE * usual_rr_ms:
             return BeatKind.PREMATURE
         return BeatKind.LATE if rr_ms > LATE * usual_rr_ms else BeatKind.NORMAL
+
+    def _count_jump(self, intervals_ms: list[int], usual_rr_ms: float) -> None:
+        self._jumps.append(abs(intervals_ms[-1] - intervals_ms[-2]) > JUMP * usual_rr_ms)
+        if len(self._jumps) < 3:
+            return
+        before, early, pause, after = intervals_ms[-4:]
+        was_early = min(before, pause) - early > JUMP * usual_rr_ms
+        if was_early and abs(after - before) <= RESUMED * usual_rr_ms:
+            self._jumps[-1] = self._jumps[-2] = False  # into the pause and out of it: no news
 
     def _regularity(self) -> Regularity:
         jumps, recent_jumps = sum(self._jumps), sum(list(self._jumps)[-RATE_BEATS:])

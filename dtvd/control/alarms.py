@@ -54,7 +54,7 @@ ALARMS: dict[Alarm, AlarmRule] = {
     Alarm.RATE_OUT_OF_RANGE: AlarmRule(
         Priority.MEDIUM, False, "The heart rate is outside the set range. Vibration waits. Check the patient."
     ),
-    Alarm.IRREGULAR_RHYTHM: AlarmRule(Priority.MEDIUM, False, "The rhythm is irregular. Vibration waits."),
+    Alarm.IRREGULAR_RHYTHM: AlarmRule(Priority.MEDIUM, False, "The rhythm is irregular."),
     Alarm.REPEATED_REFUSAL: AlarmRule(Priority.LOW, False, "Calibration keeps being refused."),
     Alarm.TIME_LIMIT: AlarmRule(Priority.LOW, False, "The treatment reached its time limit and has stopped."),
 }

@@ -9,6 +9,7 @@ from dtvd.cardiac.ensemble import LEAD_MS, LONGEST_MS, Cycle
 from dtvd.cardiac.listening import BEATS
 from dtvd.cardiac.physiology import AC_MS_PER_BPM
 from dtvd.cardiac.qda import Model
+from dtvd.cardiac.rhythm import BeatKind, Regularity, Rhythm
 from dtvd.control.chest import Chest
 from dtvd.control.events import AcChecked, CalibrationEnded, ClosuresMeasured, Event
 from dtvd.control.settings import CalibrationSettings
@@ -102,12 +103,16 @@ class InForce:
         self._r_ac_ms = calibration.ac.mean_ms + calibration.ac_doubt_ms
         self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
         self._drift_ms: int | None = 0
-        self._held_drifts_ms: deque[int] = deque(maxlen=HELD_CHECKS)
+        # How much later than calibrated AC was heard, and at what rate.
+        self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
         self._doubtful_checks = self._beats_since_heard = 0
 
-    def latest_r_ac_ms(self, rate_bpm: float) -> float:
-        """A slower rate or a measured drift moves AC later. Only a new calibration moves it earlier."""
-        return self._r_ac_ms + max(0.0, AC_MS_PER_BPM * (self._rate_bpm - rate_bpm), *self._held_drifts_ms)
+    def latest_r_ac_ms(self, beat: Beat) -> float:
+        """The rate or the listening beats alone move AC later. To move it earlier, both must agree."""
+        rate_bpm = _filling_rate_bpm(beat.rhythm)
+        by_rate_ms = AC_MS_PER_BPM * (self._rate_bpm - rate_bpm)
+        by_ear_ms = [ms + AC_MS_PER_BPM * max(0.0, then_bpm - rate_bpm) for ms, then_bpm in self._checks]
+        return self._r_ac_ms + max([by_rate_ms, *by_ear_ms])
 
     def hush_ms(self, beat: Beat) -> int:
         """Until when, after R, this beat's burst must wait so that AC can be heard; 0 on most beats."""
@@ -127,7 +132,7 @@ class InForce:
             return []
         self._drift_ms = self._listener.drift_ms()
         if self._drift_ms is not None:
-            self._held_drifts_ms.append(self._drift_ms)
+            self._checks.append((self._drift_ms, beat.rhythm.heart_rate_bpm or self._rate_bpm))
         doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
         self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
         return [AcChecked(now, self._drift_ms)]
@@ -150,6 +155,13 @@ class InForce:
         if self._doubtful_checks or (self._listener and not self._listener.is_current(beat.r_sample)):
             return True
         return self._beats_since_heard >= self._settings.listen_every_beats - 1
+
+
+def _filling_rate_bpm(rhythm: Rhythm) -> float:
+    """The rate that sets this beat's systole: a pause fills the ventricle more, and it ejects for longer."""
+    assert rhythm.usual_rr_ms and rhythm.last_rr_ms
+    pause = rhythm.kind is BeatKind.LATE or rhythm.regularity is Regularity.IRREGULAR
+    return 60_000 / (max(rhythm.usual_rr_ms, rhythm.last_rr_ms) if pause else rhythm.usual_rr_ms)
 
 
 def _rate_moved(from_bpm: float, to_bpm: float, settings: CalibrationSettings) -> bool:

@@ -55,7 +55,7 @@ class Controller:
         self.mode = Mode.IDLE
         self.withholding: Reason | None = Reason.IDLE
         self.alarms = AlarmPanel()
-        self._gate = Gate()
+        self._gate = Gate(allow_irregular=settings.control.sensed)
         self._chest = Chest(settings.burst.latency_ms + settings.burst.run_down_ms)
         self._witness = Witness(self._chest) if witness else None
         self._gathering: Gathering | None = None  # in non-vibration mode only
@@ -192,11 +192,12 @@ class Controller:
         rate_bpm = round(rhythm.heart_rate_bpm, 1) if rhythm.heart_rate_bpm else None
         if beat.quality is Quality.GOOD:
             self._alarm(Alarm.ASYSTOLE, False)
-        self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR)
+        effect = "Bursts are kept short." if self.settings.control.sensed else "Vibration waits."
+        self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR, effect)
         if rhythm.regularity is not Regularity.UNKNOWN:
             self._alarm(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, limits))
 
-        reason = self._watch.objection(self._now) or objection(beat, limits)
+        reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
         if beat.new_reference and (self._in_force or (self._gathering and self._gathering.begun)):
             self._step(Step.RECALIBRATE, "the QRS changed its shape")
@@ -210,8 +211,8 @@ class Controller:
                 self._now, beat.r_sample, beat.sensed_sample, rhythm.kind, beat.quality, rate_bpm, self.mode
             )
         )
-        if self._in_force and rate_bpm and not reason:
-            reason = self._plan_burst(beat, rate_bpm, self._in_force)
+        if self._in_force and not reason:
+            reason = self._plan_burst(beat, self._in_force)
         elif self._gathering and not reason:
             reason = Reason.CALIBRATION_REFUSED if self._gathering.refusals else Reason.CALIBRATING
             reason = Reason.SCG_MISSING if self._gathering.scg_missing else reason
@@ -232,11 +233,9 @@ class Controller:
                 self._step(Step.CALIBRATED, "the calibration was accepted")
                 self._in_force = InForce(calibration, self._now, self.settings.calibration, self._chest)
 
-    def _plan_burst(self, beat: Beat, rate_bpm: float, in_force: InForce) -> Reason | None:
+    def _plan_burst(self, beat: Beat, in_force: InForce) -> Reason | None:
         not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms(beat))
-        span = schedule(
-            beat, in_force.latest_r_ac_ms(rate_bpm), in_force.r_mc_ms, not_before, self.settings.burst
-        )
+        span = schedule(beat, in_force.latest_r_ac_ms(beat), in_force.r_mc_ms, not_before, self.settings)
         if isinstance(span, Reason):
             return span
         burst = PlanBurst(self._now, self._bursts_planned + 1, *span)

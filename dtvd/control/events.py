@@ -38,6 +38,7 @@ class Reason(StrEnum):
     RATE_OUT_OF_RANGE = "rate_out_of_range"
     ECTOPIC_BEAT = "ectopic_beat"
     LATE_BEAT = "late_beat"
+    WIDE_TACHYCARDIA = "wide_tachycardia"
     QRS_ONSET = "qrs_onset"
     DIASTOLE_TOO_SHORT = "diastole_too_short"
     GATE_VETO = "gate_veto"
@@ -96,6 +97,8 @@ class CalibrationEnded:
     r_ac_ms: float | None
     r_mc_spread_ms: float | None
     r_ac_spread_ms: float | None
+    confidence: float | None = None  # of an accepted calibration, from 0 to 1
+    guard_ms: float | None = None  # and how long after R-AC its bursts start
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """The gate: no burst reaches the vibrator but through here, and it vetoes on its own evidence.
 
 It keeps its own record of the ECG stage's events and trusts neither the scheduler nor the calibration.
-Its limits are looser than theirs and no setting moves them.
+Its limits are looser than theirs and no setting moves them, but for the opt-in to irregular rhythms.
 """
 
 from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, Onset
@@ -10,7 +10,7 @@ from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import BeatKind, Regularity
 from dtvd.control.events import PlanBurst
 from dtvd.control.modes import Mode
-from dtvd.control.settings import LONGEST_BURST_MS, SHORTEST_REST_MS
+from dtvd.control.settings import LONGEST_BURST_MS, LONGEST_SENSED_MS, SHORTEST_REST_MS
 
 EARLIEST_START_MS = 200  # after R: systole at any rate
 EARLIEST_AGAINST_USUAL_MS = 75  # before the regression's AC: three standard deviations between people
@@ -18,7 +18,10 @@ RR_RANGE_MS = (420, 1750)  # just beyond the widest range of rates that can be s
 
 
 class Gate:
-    def __init__(self) -> None:
+    def __init__(self, *, allow_irregular: bool = False) -> None:
+        self._longest_ms = {Regularity.REGULAR: LONGEST_BURST_MS}
+        if allow_irregular:
+            self._longest_ms[Regularity.IRREGULAR] = LONGEST_SENSED_MS
         self._beat: Beat | None = None  # the last beat, while nothing has happened since
         self._signal_ok = True
         self._off_sample = -SHORTEST_REST_MS
@@ -40,9 +43,12 @@ class Gate:
             return "not in vibration mode"
         if beat is None or not self._signal_ok or beat.quality is not Quality.GOOD:
             return "no clean beat to time from"
-        if beat.rhythm.kind is not BeatKind.NORMAL or beat.rhythm.regularity is not Regularity.REGULAR:
-            return "not a normal beat in a regular rhythm"
-        rr_ms = beat.rhythm.usual_rr_ms
+        rhythm = beat.rhythm
+        if rhythm.kind not in (BeatKind.NORMAL, BeatKind.LATE):
+            return "not a normal beat"
+        if rhythm.regularity not in self._longest_ms or rhythm.wide_tachycardia:
+            return "not a rhythm that may be treated"
+        rr_ms = rhythm.usual_rr_ms
         if rr_ms is None or not RR_RANGE_MS[0] <= rr_ms <= RR_RANGE_MS[1]:
             return "the heart rate is out of bounds"
         earliest_ms = max(EARLIEST_START_MS, usual_r_ac_ms(60_000 / rr_ms) - EARLIEST_AGAINST_USUAL_MS)
@@ -52,7 +58,7 @@ class Gate:
             return "its start has passed"
         if burst.stop_sample >= beat.r_sample + rr_ms:
             return "it would run into the next beat"
-        if not 0 < burst.stop_sample - burst.start_sample <= LONGEST_BURST_MS:
+        if not 0 < burst.stop_sample - burst.start_sample <= self._longest_ms[rhythm.regularity]:
             return "its length is out of bounds"
         if self.open_burst or burst.start_sample < self._off_sample + SHORTEST_REST_MS:
             return "the chest has not rested"

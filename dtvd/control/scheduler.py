@@ -6,7 +6,7 @@ from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import BeatKind, Regularity
 from dtvd.control.events import Reason
-from dtvd.control.settings import BurstSettings, RhythmSettings
+from dtvd.control.settings import RhythmSettings, Settings
 
 SHORTEST_BURST_MS = 40  # two periods at 50 Hz: anything shorter is a knock, not a vibration
 
@@ -19,7 +19,6 @@ QUALITY_REASONS = {
 _KIND_REASONS = {
     BeatKind.PREMATURE: Reason.ECTOPIC_BEAT,
     BeatKind.ECTOPIC: Reason.ECTOPIC_BEAT,
-    BeatKind.LATE: Reason.LATE_BEAT,  # a pause fills the ventricle more, and it ejects for longer
     BeatKind.UNKNOWN: Reason.RHYTHM_UNKNOWN,
 }
 
@@ -29,31 +28,36 @@ def out_of_range(beat: Beat, limits: RhythmSettings) -> bool:
     return rate_bpm is not None and not limits.min_rate_bpm <= rate_bpm <= limits.max_rate_bpm
 
 
-def objection(beat: Beat, limits: RhythmSettings) -> Reason | None:
+def objection(beat: Beat, settings: Settings) -> Reason | None:
     """Why this beat is fit neither to calibrate on nor to treat."""
+    rhythm = beat.rhythm
     if beat.quality is not Quality.GOOD:
         return QUALITY_REASONS[beat.quality]
-    if beat.rhythm.regularity is Regularity.IRREGULAR:
+    if rhythm.wide_tachycardia:
+        return Reason.WIDE_TACHYCARDIA
+    irregular = rhythm.regularity is Regularity.IRREGULAR
+    if irregular and (rhythm.frequent_ectopy or not settings.control.sensed):
         return Reason.IRREGULAR_RHYTHM
-    if out_of_range(beat, limits):
+    if out_of_range(beat, settings.rhythm):
         return Reason.RATE_OUT_OF_RANGE
-    return _KIND_REASONS.get(beat.rhythm.kind)
+    return _KIND_REASONS.get(rhythm.kind)
 
 
 def schedule(
-    beat: Beat, r_ac_ms: float, r_mc_ms: float, not_before_sample: int, settings: BurstSettings
+    beat: Beat, r_ac_ms: float, r_mc_ms: float, not_before_sample: int, settings: Settings
 ) -> tuple[int, int] | Reason:
     """The start and stop sample of this beat's burst. `r_ac_ms` is the latest that AC is expected."""
-    rhythm = beat.rhythm
-    if rhythm.regularity is not Regularity.REGULAR or rhythm.earliest_rr_ms is None:
+    rhythm, burst = beat.rhythm, settings.burst
+    if rhythm.regularity is Regularity.UNKNOWN or not (rhythm.earliest_rr_ms and rhythm.usual_rr_ms):
         return Reason.RHYTHM_UNKNOWN
+    next_r_ms, longest_ms = rhythm.earliest_rr_ms, burst.max_length_ms
+    if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
+        next_r_ms, longest_ms = rhythm.usual_rr_ms, min(longest_ms, settings.control.sensed_length_ms)
     start = max(
-        beat.r_sample + math.ceil(r_ac_ms + settings.guard_ms),
-        beat.sample + settings.latency_ms,
-        not_before_sample,
+        beat.r_sample + math.ceil(r_ac_ms + burst.guard_ms), beat.sample + burst.latency_ms, not_before_sample
     )
-    still_by_ms = rhythm.earliest_rr_ms + min(r_mc_ms, 0.0) - settings.margin_ms
+    still_by_ms = next_r_ms + min(r_mc_ms, 0.0) - burst.margin_ms
     # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
-    stop = beat.r_sample + math.floor(still_by_ms) - settings.run_down_ms - settings.latency_ms
-    stop = min(stop, start + settings.max_length_ms)
+    stop = beat.r_sample + math.floor(still_by_ms) - burst.run_down_ms - burst.latency_ms
+    stop = min(stop, start + longest_ms)
     return (start, stop) if stop - start >= SHORTEST_BURST_MS else Reason.DIASTOLE_TOO_SHORT

@@ -1,12 +1,13 @@
 """The core's settings. Each is declared once, here; its range is a hard bound that nothing can pass."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 __all__ = ["Settings"]
 
 LONGEST_BURST_MS = 1000  # a diastole at 40 bpm
+LONGEST_SENSED_MS = 300  # the longer a burst in fibrillation, the likelier that a beat lands in it
 SHORTEST_REST_MS = 200  # the shortest systole, with its guard
 LONGEST_LATENCY_MS = 30  # any slower, and a stop on QRS onset would come well into systole
 
@@ -42,10 +43,10 @@ class CalibrationSettings(Section):
         description="Refuse a larger standard deviation of R-AC; the paper's error is 20 ms.",
     )
     rate_change_bpm: float = Field(
-        default=9,
+        default=12,
         ge=3,
         le=12,
-        description="Recalibrate when the rate moves this far; 9 bpm is just under 20 ms of R-AC.",
+        description="Recalibrate when the rate moves this far. R-AC is corrected for any smaller change.",
     )
     max_age_s: float = Field(
         default=300, ge=20, le=600, description="Recalibrate after this long in any case."
@@ -60,13 +61,13 @@ class CalibrationSettings(Section):
 
 class BurstSettings(Section):
     guard_ms: float = Field(
-        default=25,
+        default=15,
         ge=15,
         le=200,
-        description="Wait this long after AC, plus the calibration's doubt. SCG errs by 12 ms (SD).",
+        description="Wait this long after AC at full confidence. Less confidence adds to it.",
     )
     margin_ms: float = Field(
-        default=15,
+        default=5,
         ge=5,
         le=200,
         description="Be still this long before the earliest expected beat.",
@@ -99,7 +100,22 @@ class TreatmentSettings(Section):
     )
 
 
+class ControlSettings(Section):
+    irregular_rhythm: Literal["withhold", "sensed"] = Field(
+        default="withhold",
+        description="`sensed` treats fibrillation too, with short bursts that only the QRS trigger can cut.",
+    )
+    sensed_length_ms: int = Field(
+        default=220, ge=50, le=LONGEST_SENSED_MS, description="The longest burst in an irregular rhythm."
+    )
+
+    @property
+    def sensed(self) -> bool:
+        return self.irregular_rhythm == "sensed"
+
+
 class Settings(Section):
+    control: ControlSettings = ControlSettings()
     rhythm: RhythmSettings = RhythmSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     burst: BurstSettings = BurstSettings()

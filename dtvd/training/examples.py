@@ -99,7 +99,7 @@ def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
                     continue
                 if beat.new_reference:
                     gathering.cycles = []
-                usable = objection(beat, settings.rhythm) is None
+                usable = objection(beat, settings) is None
                 if previous and usable:
                     gathering.add(previous, beat, stage.signal)
                 previous = beat if usable else None
