@@ -19,7 +19,9 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("section", ["rhythm", "calibration", "burst", "treatment", "vibrator", "service"])
+@pytest.mark.parametrize(
+    "section", ["control", "rhythm", "calibration", "burst", "treatment", "vibrator", "service"]
+)
 def test_each_setting_stands_with_its_default_and_bounds(section):
     for name, field in Config.model_fields[section].annotation.model_fields.items():
         bounds = [
@@ -49,7 +51,7 @@ def test_the_modes_alarms_and_reasons_are_the_codes():
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", path.read_text(encoding="utf-8")):
-        text = (path.parent / file if file else path).read_text(encoding="utf-8")
+        text = (path.parent / file if file else path).read_text(encoding="utf-8", errors="replace")
         headings = [line.lower().replace(" ", "-") for line in re.findall(r"^#+ (.*)", text, re.MULTILINE)]
         assert not anchor or anchor in headings, f"{file}#{anchor}"
 

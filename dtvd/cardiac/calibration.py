@@ -1,5 +1,6 @@
 """Turns a run of quiet cycles into R-MC and R-AC, or refuses and says what to do about it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -8,7 +9,8 @@ from statistics import median
 import numpy as np
 
 from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, candidates, window_ms
-from dtvd.cardiac.ensemble import Cycle, Ensemble
+from dtvd.cardiac.cycle import Cycle
+from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
@@ -17,19 +19,19 @@ from dtvd.cardiac.t_wave import diastolic_wave, find_t_wave
 SYSTOLIC_COMPLEX_MS = (0, 200)
 LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.4 to 1, noise under 0.1
 LEAST_EVIDENCE = 4.5  # white noise reaches this in about one calibration in three hundred
-# After a refusal, the refused cycles count too. That makes a faint sound 1.4 times clearer and leaves
+# After a refusal, the refused cycles count too. That makes a faint sound up to twice as clear and leaves
 # noise as it was, so the bar can rise, and trying again and again does not end in a chance acceptance.
-LEAST_POOLED_EVIDENCE = 5.5
+LEAST_POOLED_EVIDENCE = 6.0
 SOUND_PEAK_MS = 25  # how long after AC its sound peaks
 LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
 LEAST_INLIERS = 2 / 3
+LARGEST_SPREAD_MS = 20  # the paper's error; a setting can only ask for less
 T_PEAK_TOLERANCE_MS = 20  # a broad T wave's peak is no surer than this
 # In bigeminy an early, wide ventricular beat can pass for a T wave, and its first sound for AC. Its own
-# T wave gives it away: 0.1 to 0.4 of the QRS in simulation. Real diastoles mostly show under 0.03.
-LARGEST_DIASTOLIC_WAVE = 0.08
-T_WAVE_DOUBT_MS = 20.0  # the end of T falls either side of AC
-REGRESSION_DOUBT_MS = 40.0  # the regression knows nothing of this patient
+# T wave gives it away: 0.07 to 0.4 of the QRS in simulation. Real diastoles show under 0.035.
+LARGEST_DIASTOLIC_WAVE = 0.05
+CLEAR_EVIDENCE = 10.0  # a sound that can be seen in single cycles gives this or more
 
 
 class Timing(StrEnum):
@@ -66,7 +68,8 @@ class Calibration:
     refusal: Refusal | None = None
     mc: Estimate | None = None
     ac: Estimate | None = None
-    ac_doubt_ms: float = 0.0  # how much later than its mean AC may really be
+    confidence: float = 0.0  # from 0, barely accepted or not measured on the SCG at all, to 1
+    ac_late_ms: float = 0.0  # how much later than the QDA the envelope puts AC
     mc_ms: Sequence[int | None] = ()  # each cycle's own
     ac_ms: Sequence[int | None] = ()
     listener: AcListener | None = None  # re-measures AC between bursts
@@ -79,7 +82,7 @@ def calibrate(
     largest_spread_ms: float,
     refused: Sequence[Cycle] = (),
 ) -> Calibration:
-    """`refused` are the cycles of the attempt before. They can vouch for AC's sound, but are not measured."""
+    """`refused` are the cycles of earlier attempts. They can vouch for AC's sound, but are not measured."""
     if timing is Timing.SCG:
         found = _from_scg(cycles, refused, model, largest_spread_ms)
     else:
@@ -101,11 +104,9 @@ def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
 def _from_ecg(cycles: Sequence[Cycle], timing: Timing) -> Calibration:
     rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
     if timing is Timing.REGRESSION:
-        return Calibration(
-            rate_bpm, ac=Estimate(usual_r_ac_ms(rate_bpm), 0, 1), ac_doubt_ms=REGRESSION_DOUBT_MS
-        )
+        return Calibration(rate_bpm, ac=Estimate(usual_r_ac_ms(rate_bpm), 0, 1))
     if t_wave := find_t_wave(cycles):
-        return Calibration(rate_bpm, ac=Estimate(t_wave.end_ms, 0, 1), ac_doubt_ms=T_WAVE_DOUBT_MS)
+        return Calibration(rate_bpm, ac=Estimate(t_wave.end_ms, 0, 1))
     return Calibration(rate_bpm, Refusal.NO_T_WAVE)
 
 
@@ -124,7 +125,7 @@ def _from_scg(
     pooled = Ensemble([*refused, *cycles]) if refused else ensemble
     opens_ms, closes_ms = window_ms(Profile.AC, pooled)
     sound = pooled.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
-    t_wave = find_t_wave(cycles)
+    t_wave = ensemble.t_wave
 
     if ac is None or sound.evidence < (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
         return replace(found, refusal=Refusal.NO_AC)
@@ -136,6 +137,21 @@ def _from_scg(
         return replace(found, refusal=Refusal.BEFORE_T_PEAK)
     if mc is None or mc.inliers <= 0.5:  # a majority will do: the stop never waits for an MC later than R
         return replace(found, refusal=Refusal.NO_MC)
-    # Half the spread: most of it is the picks' noise, which the mean has averaged away.
-    doubt_ms = ac.spread_ms / 2 + max(0.0, sound.onset_ms - ac.mean_ms)
-    return replace(found, ac_doubt_ms=doubt_ms, listener=AcListener(pooled, round(ac.mean_ms), cycles))
+    evidence = sound.evidence * math.sqrt(len(cycles) / (len(cycles) + len(refused)))  # as one run's
+    return replace(
+        found,
+        confidence=_confidence(ac, evidence, sound.onset_ms),
+        ac_late_ms=max(0.0, sound.onset_ms - ac.mean_ms),
+        listener=AcListener(pooled, round(ac.mean_ms), cycles, faint=evidence < LEAST_EVIDENCE),
+    )
+
+
+def _confidence(ac: Estimate, evidence: float, onset_ms: int) -> float:
+    """How far the calibration stands from refusal, as a mean over the checks. It is no probability."""
+    margins = (
+        (evidence - LEAST_EVIDENCE) / (CLEAR_EVIDENCE - LEAST_EVIDENCE),
+        (ac.inliers - LEAST_INLIERS) / (1 - LEAST_INLIERS),
+        1 - ac.spread_ms / LARGEST_SPREAD_MS,
+        1 - abs(ac.mean_ms - onset_ms) / LARGEST_DISAGREEMENT_MS,
+    )
+    return float(np.clip(margins, 0, 1).mean())

@@ -38,6 +38,7 @@ class Beat:
     quality: Quality
     rhythm: Rhythm
     new_reference: bool  # the QRS was learnt anew, so earlier distances from R no longer hold
+    trigger_lead_ms: int = 0  # how long before R the trigger has fired on each recent beat of this shape
 
 
 EcgEvent = Onset | Dropout | Beat
@@ -86,4 +87,7 @@ class EcgStage:
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))
         sensed = self._trigger.sensed_sample(r_sample)
         self._trigger.learn(r_sample, now, self._rr_ms())
-        return Beat(now, r_sample, now if sensed is None else sensed, quality, rhythm, placed.new_template)
+        lead_ms = self._trigger.least_lead_ms(r_sample) if placed.usual_shape else 0
+        return Beat(
+            now, r_sample, now if sensed is None else sensed, quality, rhythm, placed.new_template, lead_ms
+        )

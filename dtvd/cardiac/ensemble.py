@@ -7,15 +7,16 @@ future, and no sample from outside the cycle, such as a burst, can leak into it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import median
 
 import numpy as np
 from scipy import ndimage, signal
 
+from dtvd.cardiac.cycle import LEAD_MS, Cycle
 from dtvd.cardiac.samples import RATE_HZ, Samples
+from dtvd.cardiac.t_wave import TWave, find_t_wave
 
-LEAD_MS = 150  # a cycle starts this long before R, so that the filters have settled by the MC window
-LONGEST_MS = 700  # after R: past the AC window and its last record at any treated rate
 _SMOOTH = signal.butter(2, (5, 40), "bandpass", fs=RATE_HZ)  # no breathing, no small extrema
 _VALVES = signal.butter(2, (20, 90), "bandpass", fs=RATE_HZ)  # where valves ring
 ENVELOPE_SMOOTHING_MS = 15  # under a period of the band's middle, so the leading edge stays sharp
@@ -23,17 +24,7 @@ RISE_MS = 60  # a heart sound reaches its peak within this time
 HUSH_MS, SOUND_MS = (-50, -10), (0, 35)  # from a sound's onset: the two stretches whose loudness is compared
 RING_MS = (-5, 55)  # and the stretch over which it rings
 STEADIEST_RISE = 0.25  # in nepers; were cycles any steadier than real ones, a mere ripple would count
-LIKENESS_WEIGHT = 10.0  # in noise the cycles' correlation scatters by 0.05, so this adds little by chance
-
-
-@dataclass(frozen=True, slots=True)
-class Cycle:
-    """One beat's signals from `LEAD_MS` before R."""
-
-    r_sample: int
-    heart_rate_bpm: float
-    ecg: Samples
-    scg: Samples
+LIKENESS_WEIGHT = 2 / 3  # a cycle: in noise n cycles' correlation scatters by 0.75 / n, so chance adds 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,15 +40,25 @@ class Ensemble:
 
     def __init__(self, cycles: Sequence[Cycle]) -> None:
         length = min(len(cycle.scg) for cycle in cycles)
-        scg = np.array([cycle.scg[:length] for cycle in cycles])
+        self._cycles, self._scg = cycles, np.array([cycle.scg[:length] for cycle in cycles])
         self.heart_rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
         self.length_ms = length - LEAD_MS
-        self.waves = signal.filtfilt(*_SMOOTH, scg - scg[:, :1])
-        self._ringing = _ringing(scg)
+        self._ringing = _ringing(self._scg)
         self.envelopes = _envelope(self._ringing)
         # Medians, so that a cough in one cycle does not show.
-        self.wave: Samples = np.median(self.waves, axis=0)
         self.envelope: Samples = np.median(self.envelopes, axis=0)
+
+    @cached_property
+    def waves(self) -> Samples:
+        return np.asarray(signal.filtfilt(*_SMOOTH, self._scg - self._scg[:, :1]))
+
+    @cached_property
+    def wave(self) -> Samples:
+        return np.asarray(np.median(self.waves, axis=0))
+
+    @cached_property
+    def t_wave(self) -> TWave | None:
+        return find_t_wave(self._cycles)
 
     def loudest_sound(self, from_ms: int, to_ms: int) -> Sound:
         """The envelope's greatest rise to a peak between two times after R."""
@@ -73,7 +74,7 @@ class Ensemble:
         rises = np.log(sound / hush)
         t = rises.mean() * math.sqrt(len(rises)) / max(rises.std(ddof=1), STEADIEST_RISE)
         likeness = _likeness(self._ringing[:, onset + RING_MS[0] : onset + RING_MS[1]])
-        return Sound(onset - LEAD_MS, float(t + min(t, LIKENESS_WEIGHT * likeness)))
+        return Sound(onset - LEAD_MS, float(t + min(t, LIKENESS_WEIGHT * len(rises) * likeness)))
 
     def agreement(self, from_ms: int, to_ms: int) -> float:
         """How alike the smoothed cycles are between two times after R."""

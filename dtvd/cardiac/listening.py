@@ -11,37 +11,42 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dtvd.cardiac.ensemble import LEAD_MS, Cycle, Ensemble, valve_envelope
+from dtvd.cardiac.cycle import LEAD_MS, Cycle
+from dtvd.cardiac.ensemble import Ensemble, valve_envelope
 from dtvd.cardiac.samples import Samples
 
-PATTERN_MS = (-45, 45)  # around AC: the hush before the sound, and its peak
-REACH_MS = 45  # the largest drift that can be measured; beyond it, AC is simply not found
+PATTERN_MS = (-45, 35)  # around AC: the hush before the sound, and its peak
+# The drifts that can be measured. Listening for a late AC takes time from the burst, for an early one none.
+REACH_MS = (-45, 30)
 SETTLE_MS = 10  # at either end, for the filter
 BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
+FAINT_BEATS = 10  # for a sound that one run of cycles could not prove; its wider guard bears the lag
 LEAST_LIKENESS = 0.6  # correlation with the calibration's envelope
 LONGEST_GAP_MS = 20_000  # longer than the sparsest listening that can be set: what was heard is old
 
 
 class AcListener:
-    def __init__(self, ensemble: Ensemble, r_ac_ms: int, cycles: Sequence[Cycle]) -> None:
+    def __init__(
+        self, ensemble: Ensemble, r_ac_ms: int, cycles: Sequence[Cycle], *, faint: bool = False
+    ) -> None:
         """It begins with the last of the calibration's `cycles` in mind, so that it lags no more at first."""
         pattern = ensemble.envelope[LEAD_MS + r_ac_ms + PATTERN_MS[0] : LEAD_MS + r_ac_ms + PATTERN_MS[1]]
         self._pattern = (pattern - pattern.mean()) / np.linalg.norm(pattern - pattern.mean())
-        self._heard: deque[Samples | None] = deque(maxlen=BEATS)
-        margin_ms = REACH_MS + SETTLE_MS
+        self.beats = FAINT_BEATS if faint else BEATS
+        self._heard: deque[Samples | None] = deque(maxlen=self.beats)
         # When, after R, the chest must be quiet.
         self.span_ms = (
-            r_ac_ms + PATTERN_MS[0] - margin_ms,
-            r_ac_ms + PATTERN_MS[0] + len(pattern) + margin_ms,
+            r_ac_ms + PATTERN_MS[0] + REACH_MS[0] - SETTLE_MS,
+            r_ac_ms + PATTERN_MS[0] + len(pattern) + REACH_MS[1] + SETTLE_MS,
         )
         self._heard_sample = 0
-        for cycle in cycles[-BEATS:]:
+        for cycle in cycles[-self.beats :]:
             if LEAD_MS + self.span_ms[1] <= len(cycle.scg):
                 self.hear(cycle.r_sample, cycle.scg[LEAD_MS + self.span_ms[0] : LEAD_MS + self.span_ms[1]])
 
     def is_current(self, r_sample: int) -> bool:
         """Whether it has heard enough, and lately enough, to speak for this beat."""
-        return len(self._heard) == BEATS and r_sample - self._heard_sample <= LONGEST_GAP_MS
+        return len(self._heard) == self.beats and r_sample - self._heard_sample <= LONGEST_GAP_MS
 
     def hear(self, r_sample: int, scg: Samples | None) -> None:
         """Take one beat's `span_ms`, or None if it was missing."""
@@ -55,10 +60,10 @@ class AcListener:
     def drift_ms(self) -> int | None:
         """How much later than in the calibration AC comes now, or None if it is not to be found."""
         heard = [envelope for envelope in self._heard if envelope is not None]
-        if len(heard) < BEATS:
+        if len(heard) < self.beats:
             return None
         shifts = sliding_window_view(np.mean(heard, axis=0), len(self._pattern))
         match = shifts @ self._pattern
         best = int(match.argmax())
         size = np.linalg.norm(shifts[best] - shifts[best].mean())
-        return best - REACH_MS if size > 0 and match[best] >= LEAST_LIKENESS * size else None
+        return best + REACH_MS[0] if size > 0 and match[best] >= LEAST_LIKENESS * size else None

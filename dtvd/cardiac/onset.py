@@ -46,6 +46,7 @@ class OnsetTrigger:
     def __init__(self, ecg: EcgFilter) -> None:
         self._steady, self._quick = _Watched(ecg.steepness), _Watched(ecg.quick_steepness)
         self._firings: deque[int] = deque(maxlen=32)
+        self._leads_ms: deque[int] = deque([0] * MEMORY_BEATS, MEMORY_BEATS)
         self._r_sample: int | None = None
         self._armed_from = self._t_end_sample = 0
 
@@ -65,6 +66,12 @@ class OnsetTrigger:
     def sensed_sample(self, r_sample: int) -> int | None:
         """When the trigger first fired for the QRS at `r_sample`."""
         return next((at for at in self._firings if at >= r_sample - QRS_LEAD_MS), None)
+
+    def least_lead_ms(self, r_sample: int) -> int:
+        """Note a beat of the usual shape; how long before R the trigger fired on the last few, at least."""
+        sensed = self.sensed_sample(r_sample)
+        self._leads_ms.append(0 if sensed is None else r_sample - sensed)
+        return min(self._leads_ms)
 
     def learn(self, r_sample: int, now: int, rr_ms: float) -> None:
         """Take the background from the cycle that ended at this beat, and set the next one's thresholds."""

@@ -1,23 +1,23 @@
 """The fitted classifiers, as plain numbers, and the paper's choice among candidate records."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from dtvd.cardiac.candidates import FEATURES, Candidates, Profile
+from dtvd.cardiac.candidates import FEATURES, Candidates, Profile, columns
 from dtvd.cardiac.samples import Samples
 
 MODEL_FORMAT_VERSION = 1
 
 
 class _Gaussian:
-    def __init__(self, numbers: Mapping[str, Any]) -> None:
+    def __init__(self, numbers: Mapping[str, Any], size: int) -> None:
         self._mean = np.array(numbers["mean"], dtype=float)
         covariance = np.array(numbers["covariance"], dtype=float)
         prior = float(numbers["prior"])
-        if self._mean.shape != (len(FEATURES),) or covariance.shape != (len(FEATURES),) * 2:
-            raise ValueError(f"a class needs {len(FEATURES)} means and a square covariance of that size")
+        if self._mean.shape != (size,) or covariance.shape != (size, size):
+            raise ValueError(f"a class needs {size} means and a square covariance of that size")
         if not (np.isfinite(self._mean).all() and np.isfinite(covariance).all() and 0 < prior < 1):
             raise ValueError("a class needs finite numbers and a prior between 0 and 1")
         if not np.allclose(covariance, covariance.T):
@@ -33,12 +33,16 @@ class _Gaussian:
 class Qda:
     """Quadratic discriminant analysis: one Gaussian for desired records, one for the rest."""
 
-    def __init__(self, numbers: Mapping[str, Any]) -> None:
-        self._desired, self._undesired = _Gaussian(numbers["desired"]), _Gaussian(numbers["undesired"])
+    def __init__(self, numbers: Mapping[str, Any], features: Sequence[str]) -> None:
+        self._columns = columns(features)
+        self._desired, self._undesired = (
+            _Gaussian(numbers[n], len(features)) for n in ("desired", "undesired")
+        )
 
     def log_odds(self, features: Samples) -> Samples:
         """Positive for the rows classed as desired."""
-        return self._desired.log_density(features) - self._undesired.log_density(features)
+        used = features[:, self._columns]
+        return self._desired.log_density(used) - self._undesired.log_density(used)
 
     def choose(self, records: Candidates) -> int | None:
         """The closure's distance from R in ms, or None if the cycle has no record.
@@ -58,9 +62,10 @@ class Model:
         try:
             if document["format_version"] != MODEL_FORMAT_VERSION:
                 raise ValueError(f"its format version is {document['format_version']!r}; this dtvd reads 1")
-            if tuple(document["features"]) != FEATURES:
-                raise ValueError("its features are not the ones that this dtvd computes")
-            self.qda = {profile: Qda(document["profiles"][profile]) for profile in Profile}
+            features = document["features"]
+            if unknown := [name for name in features if name not in FEATURES]:
+                raise ValueError(f"its features include {unknown[0]!r}, which this dtvd does not compute")
+            self.qda = {profile: Qda(document["profiles"][profile], features) for profile in Profile}
         except KeyError as error:
             raise ValueError(f"it has no entry {error}") from error
         except (TypeError, OverflowError) as error:

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 from scipy import ndimage
 
-from dtvd.cardiac.ensemble import LEAD_MS, Cycle
+from dtvd.cardiac.cycle import LEAD_MS, Cycle
 from dtvd.cardiac.physiology import t_wave_end_ms
 from dtvd.cardiac.samples import Samples
 

@@ -17,7 +17,6 @@ from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
 from dtvd.cardiac.samples import MAX_BLOCK
 from dtvd.control.alarms import ALARMS, Alarm, AlarmPanel
-from dtvd.control.calibrator import Gathering, InForce
 from dtvd.control.chest import Chest
 from dtvd.control.ecg_watch import EcgWatch
 from dtvd.control.events import (
@@ -34,6 +33,8 @@ from dtvd.control.events import (
     Withholding,
 )
 from dtvd.control.gate import Gate
+from dtvd.control.gathering import Gathering
+from dtvd.control.in_force import InForce
 from dtvd.control.modes import TRANSITIONS, Mode, Step
 from dtvd.control.scheduler import objection, out_of_range, schedule
 from dtvd.control.settings import Settings
@@ -223,19 +224,19 @@ class Controller:
             self._events += self._in_force.listen(beat, self._now)
         elif gathering := self._gathering:
             gathering.add(beat, following, self._ecg.signal)
-            if not gathering.complete:
+            calibration, events = gathering.attempt(self._now, self._model)
+            if calibration is None:
                 return
-            calibration, events = gathering.conclude(self._now, self._model)
             self._events += events
             advice = f"The last reason: {calibration.refusal}."
             self._alarm(Alarm.REPEATED_REFUSAL, gathering.refusals >= REFUSALS_TO_ALARM, advice)
             if calibration.refusal is None:
                 self._step(Step.CALIBRATED, "the calibration was accepted")
-                self._in_force = InForce(calibration, self._now, self.settings.calibration, self._chest)
+                self._in_force = InForce(calibration, self._now, self.settings, self._chest)
 
     def _plan_burst(self, beat: Beat, in_force: InForce) -> Reason | None:
         not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms(beat))
-        span = schedule(beat, in_force.latest_r_ac_ms(beat), in_force.r_mc_ms, not_before, self.settings)
+        span = schedule(beat, in_force.start_ms(beat), in_force.r_mc_ms, not_before, self.settings)
         if isinstance(span, Reason):
             return span
         burst = PlanBurst(self._now, self._bursts_planned + 1, *span)
@@ -273,7 +274,7 @@ class Controller:
         self._events.append(ModeChanged(self._now, mode, why))
         self._alarm(Alarm.REPEATED_REFUSAL, False)
         if mode is Mode.NON_VIBRATION:
-            self._gathering = Gathering(self.settings.calibration, self._timing, self._chest)
+            self._gathering = Gathering(self.settings, self._timing, self._chest)
         if step is Step.START:
             self._treatment_ends_sample = self._now + round(60_000 * self.settings.treatment.time_limit_min)
             self._alarm(Alarm.TIME_LIMIT, False)

@@ -37,7 +37,6 @@ class Reason(StrEnum):
     IRREGULAR_RHYTHM = "irregular_rhythm"
     RATE_OUT_OF_RANGE = "rate_out_of_range"
     ECTOPIC_BEAT = "ectopic_beat"
-    LATE_BEAT = "late_beat"
     WIDE_TACHYCARDIA = "wide_tachycardia"
     QRS_ONSET = "qrs_onset"
     DIASTOLE_TOO_SHORT = "diastole_too_short"

@@ -9,6 +9,7 @@ from dtvd.control.events import Reason
 from dtvd.control.settings import RhythmSettings, Settings
 
 SHORTEST_BURST_MS = 40  # two periods at 50 Hz: anything shorter is a knock, not a vibration
+R_DOUBT_MS = 2  # R is placed on a smoothed ECG, and a sharp peak may really come this much sooner
 
 QUALITY_REASONS = {
     Quality.MISSING: Reason.ECG_MISSING,
@@ -44,18 +45,19 @@ def objection(beat: Beat, settings: Settings) -> Reason | None:
 
 
 def schedule(
-    beat: Beat, r_ac_ms: float, r_mc_ms: float, not_before_sample: int, settings: Settings
+    beat: Beat, start_ms: float, r_mc_ms: float, not_before_sample: int, settings: Settings
 ) -> tuple[int, int] | Reason:
-    """The start and stop sample of this beat's burst. `r_ac_ms` is the latest that AC is expected."""
+    """The start and stop sample of this beat's burst. `start_ms`, from R, is past AC and its guard."""
     rhythm, burst = beat.rhythm, settings.burst
     if rhythm.regularity is Regularity.UNKNOWN or not (rhythm.earliest_rr_ms and rhythm.usual_rr_ms):
         return Reason.RHYTHM_UNKNOWN
     next_r_ms, longest_ms = rhythm.earliest_rr_ms, burst.max_length_ms
+    # A trigger this early stills the chest by R on its own, so the plan need not allow for the rare beat.
+    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= burst.latency_ms + burst.run_down_ms + R_DOUBT_MS:
+        next_r_ms = rhythm.likely_rr_ms
     if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
         next_r_ms, longest_ms = rhythm.usual_rr_ms, min(longest_ms, settings.control.sensed_length_ms)
-    start = max(
-        beat.r_sample + math.ceil(r_ac_ms + burst.guard_ms), beat.sample + burst.latency_ms, not_before_sample
-    )
+    start = max(beat.r_sample + math.ceil(start_ms), beat.sample + burst.latency_ms, not_before_sample)
     still_by_ms = next_r_ms + min(r_mc_ms, 0.0) - burst.margin_ms
     # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
     stop = beat.r_sample + math.floor(still_by_ms) - burst.run_down_ms - burst.latency_ms

@@ -49,7 +49,7 @@ class CalibrationSettings(Section):
         description="Recalibrate when the rate moves this far. R-AC is corrected for any smaller change.",
     )
     max_age_s: float = Field(
-        default=300, ge=20, le=600, description="Recalibrate after this long in any case."
+        default=600, ge=20, le=600, description="Recalibrate after this long, or half of it at no confidence."
     )
     listen_every_beats: int = Field(
         default=5,

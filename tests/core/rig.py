@@ -17,6 +17,7 @@ from simulators.scenarios import SCENARIOS
 from simulators.truth import score
 
 MODEL = load_model()
+SENSED = Settings.model_validate({"control": {"irregular_rhythm": "sensed"}})
 RR_MS = 800  # of `steady_r`
 
 # Each wave is its distance from R in ms, its height in mV and its standard deviation in ms.

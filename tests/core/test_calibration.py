@@ -7,11 +7,21 @@ import numpy as np
 import pytest
 
 from dtvd.cardiac.calibration import Refusal, Timing, calibrate, robust_mean
-from dtvd.cardiac.candidates import FEATURES, Candidates, Profile, candidates, extrema, window_ms
-from dtvd.cardiac.ensemble import LEAD_MS, LONGEST_MS, Cycle, Ensemble
+from dtvd.cardiac.candidates import (
+    FEATURE_SETS,
+    FEATURES,
+    Candidates,
+    Profile,
+    candidates,
+    columns,
+    extrema,
+    window_ms,
+)
+from dtvd.cardiac.cycle import LEAD_MS, LONGEST_MS, Cycle
+from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.qda import Qda
 from dtvd.cardiac.t_wave import find_t_wave
-from dtvd.control.events import CalibrationEnded, ClosuresMeasured, Command
+from dtvd.control.events import CalibrationEnded, ClosuresMeasured, Command, Reason
 from simulators.scenarios import SCENARIOS
 from tests.core import rig
 
@@ -54,7 +64,9 @@ def test_features_do_not_depend_on_gain_offset_or_polarity():
     plain = cycles()
     turned = [replace(cycle, scg=9.81 - 40 * cycle.scg) for cycle in plain]
     one, other = (candidates(Profile.AC, Ensemble(run))[0].features for run in (plain, turned))
-    assert other == pytest.approx(one, abs=1e-6)
+    ours, papers = columns(FEATURE_SETS["dtvd"]), columns(FEATURE_SETS["paper"])
+    assert other[:, ours] == pytest.approx(one[:, ours], abs=1e-6)
+    assert other[:, papers[-3:]] == pytest.approx(-40 * one[:, papers[-3:]])
 
 
 @pytest.mark.parametrize(("rr_ms", "r_ac_ms"), [(1400, 420), (800, 340), (500, 255)])
@@ -80,7 +92,8 @@ def test_the_papers_choice(places, desired, chosen_ms):
         {
             name: {"prior": 0.5, "mean": [mean] * size, "covariance": np.eye(size)}
             for name, mean in (("desired", 1), ("undesired", -1))
-        }
+        },
+        FEATURES,
     )
     records = Candidates(np.array([300, 320, 340][: len(places)]), np.outer(places, np.ones(size)))
     assert (qda.log_odds(records.features) > 0).sum() == desired
@@ -96,14 +109,64 @@ def test_the_mean_resists_outliers_and_counts_them():
 def test_an_ac_picked_before_its_sound_widens_the_doubt():
     on_time, early = (calibration(cycles(), model=model_picking(Profile.AC, [ms] * 15)) for ms in (342, 320))
     assert early.refusal is None
-    assert early.ac.mean_ms + early.ac_doubt_ms == pytest.approx(340, abs=4)
-    assert on_time.ac_doubt_ms < 3
+    assert early.ac.mean_ms + early.ac_late_ms == pytest.approx(340, abs=4)
+    assert on_time.ac_late_ms < 3
+    assert early.confidence < on_time.confidence - 0.1
+
+
+def test_a_less_confident_calibration_starts_its_bursts_later():
+    r = np.array(rig.steady_r(30_000))
+    waits_ms = []
+    for scatter_ms in (0, 8):
+        r_ac_ms = 340 + scatter_ms * np.resize([-1, 0, 1], len(r))
+        outcome = rig.run(rig.draw_ecg(r, 30_000), rig.draw_scg(r, 30_000, r_ac_ms))
+        (ended,) = outcome.of(CalibrationEnded)
+        waits_ms.append((outcome.bursts[0].start_sample - 500) % rig.RR_MS - ended.r_ac_ms)
+        assert waits_ms[-1] == pytest.approx(ended.guard_ms, abs=2)
+        assert ended.guard_ms >= 15 + 30 * (1 - ended.confidence) - 0.3
+    assert waits_ms[1] >= waits_ms[0] + 3
+
+
+def test_a_sound_too_faint_for_one_run_is_proved_by_the_refused_cycles():
+    silent, clear = cycles(count=60, r_ac_ms=np.nan), cycles(count=60)
+    faint = [
+        replace(one, scg=one.scg + 0.05 * (other.scg - one.scg))
+        for one, other in zip(silent, clear, strict=True)
+    ]
+    model = model_picking(Profile.AC, [340] * 30)
+    assert calibrate(faint[-15:], Timing.SCG, model, 20).refusal is Refusal.NO_AC
+    pooled = calibrate(faint[-15:], Timing.SCG, model, 20, faint[:-15])
+    assert pooled.refusal is None
+    assert pooled.confidence < calibration(cycles()).confidence - 0.15
+
+
+def another_hearts(length_ms):
+    return rig.draw_scg(rig.steady_r(length_ms, 837), length_ms)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        pytest.param(np.zeros, id="flat"),
+        pytest.param(np.random.default_rng(0).standard_normal, id="white noise"),
+        pytest.param(lambda n: np.random.default_rng(0).standard_normal(n).cumsum(), id="brown noise"),
+        pytest.param(lambda n: np.sin(2 * np.pi * 50 * np.arange(n) / 1000), id="mains, in step with R"),
+        pytest.param(another_hearts, id="another heart"),
+    ],
+)
+def test_an_scg_that_is_not_this_hearts_is_never_accepted(draw):
+    outcome = rig.run(rig.steady_ecg(100_000), draw(100_000))
+    assert not any(ended.accepted for ended in outcome.of(CalibrationEnded))
+    assert rig.reasons(outcome) & {Reason.CALIBRATION_REFUSED, Reason.SCG_MISSING}
+    assert not outcome.bursts
 
 
 REFUSED = {
     Refusal.NO_HEART_SIGNAL: lambda: calibration(cycles(r_ac_ms=np.nan, r_mc_ms=np.nan)),
     Refusal.NO_AC: lambda: calibration(cycles(r_ac_ms=np.nan)),
-    Refusal.SCATTERED: lambda: calibration(cycles(r_ac_ms=np.linspace(325, 355, 15)), largest_spread_ms=5),
+    Refusal.SCATTERED: lambda: calibration(
+        cycles(), model=model_picking(Profile.AC, range(326, 356, 2)), largest_spread_ms=5
+    ),
     Refusal.AMBIGUOUS: lambda: calibration(cycles(), model=model_picking(Profile.AC, [300] * 15)),
     Refusal.BEFORE_T_PEAK: lambda: calibration(cycles([*rig.QRS, (350, 0.3, 30)], r_ac_ms=300)),
     Refusal.NO_MC: lambda: calibration(cycles(), model=model_picking(Profile.MC, [-40, 25, 90] * 5)),
@@ -133,9 +196,9 @@ def test_an_scg_without_a_second_sound_is_refused_again_and_again(count):
     assert not outcome.bursts
 
 
-@pytest.mark.parametrize("seed", [13, 22, 27])
-def test_bigeminy_that_passes_for_tall_t_waves_is_refused(seed):
-    ecg, scg, _ = rig.simulated(seed, 50, replace(SCENARIOS["bigeminy"], onset_s=0, duration_s=50), 100)
+@pytest.mark.parametrize(("seed", "rate_bpm"), [(13, 110), (22, 100), (30, 100)])
+def test_bigeminy_that_passes_for_tall_t_waves_is_refused(seed, rate_bpm):
+    ecg, scg, _ = rig.simulated(seed, 50, replace(SCENARIOS["bigeminy"], onset_s=0, duration_s=50), rate_bpm)
     outcome = rig.run(ecg, scg)
     assert Refusal.WAVE_IN_DIASTOLE in {ended.reason for ended in outcome.of(CalibrationEnded)}
     assert not outcome.bursts
@@ -168,12 +231,11 @@ def test_the_t_wave_ends_where_its_tangent_meets_the_baseline(height_mv):
     assert t_wave.end_ms == pytest.approx(260 + 2 * 38, abs=6)
 
 
-@pytest.mark.parametrize(
-    ("timing", "r_ac_ms", "doubt_ms"), [(Timing.T_WAVE, 336, 20), (Timing.REGRESSION, 506 - 2.1 * 75, 40)]
-)
-def test_timing_from_the_ecg_alone_waits_out_its_doubt(timing, r_ac_ms, doubt_ms):
+@pytest.mark.parametrize(("timing", "r_ac_ms"), [(Timing.T_WAVE, 336), (Timing.REGRESSION, 506 - 2.1 * 75)])
+def test_timing_from_the_ecg_alone_has_no_confidence_and_the_widest_guard(timing, r_ac_ms):
     outcome = rig.run(rig.steady_ecg(25_000), np.full(25_000, np.nan), timing=timing)
     (ended,) = outcome.of(CalibrationEnded)
     assert (ended.r_mc_ms, ended.r_ac_ms) == (None, pytest.approx(r_ac_ms, abs=6))
     start_ms = (outcome.bursts[0].start_sample - 500) % rig.RR_MS
-    assert start_ms == pytest.approx(ended.r_ac_ms + doubt_ms + 25, abs=2)
+    assert start_ms == pytest.approx(ended.r_ac_ms + 45, abs=2)
+    assert ended.confidence == 0

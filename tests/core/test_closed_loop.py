@@ -69,7 +69,7 @@ def test_a_change_of_rate_is_calibrated_anew(name):
     treatment = undergo(name, 65)
     first, second, *_ = treatment.outcome.of(CalibrationEnded)
     assert "heart rate moved" in treatment.outcome.of(ModeChanged)[2].why
-    assert second.heart_rate_bpm > first.heart_rate_bpm + 9
+    assert second.heart_rate_bpm > first.heart_rate_bpm + 12
     assert second.r_ac_ms < first.r_ac_ms - 10
     assert rig.driven_ms(treatment.outcome, second.sample, 65_000) > 0
     assert treatment.score().systole_touched_ms == 0
@@ -97,6 +97,22 @@ def test_an_irregular_rhythm_is_waited_out(name):
     assert rig.driven_ms(treatment.outcome, ONSET_MS + 8000, ONSET_MS + 20_000) == 0
     assert rig.driven_ms(treatment.outcome, ONSET_MS + 20_000, 75_000) > 0
     assert treatment.score().systole_touched_ms == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_opt_in_treats_fibrillation_with_short_bursts_that_the_trigger_cuts(seed):
+    treatment = undergo("fibrillation", 80, seed, rig.SENSED, duration_s=60)
+    bursts = [burst for burst in treatment.outcome.bursts if burst.start_sample > ONSET_MS + 10_000]
+    assert len(bursts) >= 10
+    assert max(burst.stop_sample - burst.start_sample for burst in bursts) <= 220
+    assert Reason.QRS_ONSET in {burst.ended_by for burst in bursts}
+    for beat in treatment.truth:
+        assert rig.driven_ms(treatment.outcome, 1000 * beat.r_s + 5, 1000 * beat.ac_s - 10) == 0
+
+
+def test_the_opt_in_leaves_bigeminy_untreated():
+    outcome = undergo("bigeminy", 50, config=rig.SENSED, duration_s=30).outcome
+    assert rig.driven_ms(outcome, ONSET_MS + 8000, 50_000) == 0
 
 
 @pytest.mark.parametrize("name", FAULTS)

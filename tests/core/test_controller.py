@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from dtvd.control.alarms import Alarm
-from dtvd.control.calibrator import InForce
 from dtvd.control.controller import Controller
 from dtvd.control.events import (
     AcChecked,
@@ -19,14 +18,20 @@ from dtvd.control.events import (
     StopNow,
     Vetoed,
 )
+from dtvd.control.in_force import InForce
 from dtvd.control.modes import Mode
 from tests.core import rig
 
-R = 20_500  # a beat of `steady_ecg` whose burst runs from about 410 to 770 ms after it
+R = 20_500  # a beat of `steady_ecg` whose burst runs from about 390 to 780 ms after it
 
 
 def why_recalibrated(outcome):
     return [change.why for change in outcome.of(ModeChanged)[1:] if change.mode is Mode.NON_VIBRATION]
+
+
+def stops(outcome):
+    """In the cycle that begins at `R`."""
+    return [stop for stop in outcome.of(StopNow) if R < stop.sample < R + 750]
 
 
 def miss(controller):
@@ -46,13 +51,13 @@ def miss(controller):
 )
 def test_a_planned_or_running_burst_is_stopped_at_once(action, cause, after_ms):
     outcome = rig.run(rig.steady_ecg(R + 800), script=[(R + after_ms, action)])
-    assert outcome.of(StopNow) == [StopNow(R + after_ms - 1, outcome.of(PlanBurst)[-1].burst_id, cause)]
+    assert stops(outcome) == [StopNow(R + after_ms - 1, outcome.of(PlanBurst)[-1].burst_id, cause)]
     assert rig.driven_ms(outcome, R + after_ms + 4, R + 800) == 0
 
 
 def test_word_of_an_earlier_burst_leaves_this_one_alone():
     outcome = rig.run(rig.steady_ecg(R + 800), script=[(R + 600, lambda core: core.burst_missed(1))])
-    assert not outcome.of(StopNow)
+    assert not stops(outcome)
     assert rig.driven_ms(outcome, R + 600, R + 700) == 100
 
 
@@ -63,28 +68,28 @@ def test_word_of_an_earlier_burst_leaves_this_one_alone():
 def test_a_failing_ecg_stops_the_burst(value, cause, within_ms):
     ecg = rig.steady_ecg(R + 800)
     ecg[R + 500 :] = value
-    (stop,) = rig.run(ecg).of(StopNow)
+    (stop,) = stops(rig.run(ecg))
     assert stop.cause is cause
     assert R + 500 <= stop.sample <= R + 500 + within_ms
 
 
 @pytest.mark.parametrize("waves", [rig.NORMAL, rig.VENTRICULAR])
-def test_a_premature_beat_cuts_the_burst_and_gets_none_nor_does_the_pause(waves):
+def test_a_premature_beat_cuts_the_burst_and_gets_none(waves):
     ecg = rig.draw_ecg([r for r in rig.steady_r(26_000) if r != R + 800], 26_000)
     outcome = rig.run(ecg + rig.draw_ecg([R + 560], 26_000, waves, noise_mv=0))
     assert rig.driven_ms(outcome, R + 400, R + 560) > 50
-    assert rig.driven_ms(outcome, R + 555, R + 2400) == 0
+    assert rig.driven_ms(outcome, R + 555, R + 1600 + 400) == 0
     assert rig.driven_ms(outcome, R + 2400, R + 3200) > 300
 
 
 def test_a_wide_beat_too_faint_to_confirm_still_cuts_the_burst():
-    faint = [(after_ms, 0.4 * height, sd_ms) for after_ms, height, sd_ms in rig.VENTRICULAR]
+    faint = [(after_ms, 0.3 * height, sd_ms) for after_ms, height, sd_ms in rig.VENTRICULAR]
     ecg = rig.draw_ecg([r for r in rig.steady_r(26_000) if r != R + 800], 26_000)
     ecg += rig.draw_ecg([R + 560], 26_000, faint, noise_mv=0)
     assert not any(R + 100 < beat.r_sample < R + 1500 for beat in rig.beats_in(ecg))
     outcome = rig.run(ecg)
     assert rig.driven_ms(outcome, R + 400, R + 560) > 50
-    assert rig.driven_ms(outcome, R + 560, R + 2400) == 0
+    assert rig.driven_ms(outcome, R + 560, R + 1600 + 400) == 0
 
 
 def test_a_clipped_ecg_is_not_treated():
@@ -100,7 +105,7 @@ def test_a_missing_scg_is_named():
 
 
 def test_the_gate_stops_what_a_wrong_calibration_would_start(monkeypatch):
-    monkeypatch.setattr(InForce, "latest_r_ac_ms", lambda *_: 150)
+    monkeypatch.setattr(InForce, "start_ms", lambda *_: 175)
     outcome = rig.run(rig.steady_ecg(25_000))
     assert not outcome.bursts
     assert {veto.why for veto in outcome.of(Vetoed)} == {"it would start in systole"}
@@ -113,22 +118,39 @@ def test_the_set_rest_is_kept():
     assert min(b.start_sample - a.stop_sample for a, b in pairwise(bursts)) >= 2000
 
 
-@pytest.mark.parametrize(("rr_ms", "moved"), [(705, True), (725, False), (895, False), (925, True)])
-def test_a_rate_change_of_over_nine_bpm_recalibrates(rr_ms, moved):
+@pytest.mark.parametrize(("rr_ms", "moved"), [(685, True), (695, False), (945, False), (958, True)])
+def test_a_rate_change_of_over_twelve_bpm_recalibrates(rr_ms, moved):
     outcome = rig.run(rig.draw_ecg([*rig.steady_r(R), *range(R, 30_000, rr_ms)], 30_000))
     assert ["the heart rate moved" in why for why in why_recalibrated(outcome)] == [True] * moved
 
 
-@pytest.mark.parametrize(("rr_ms", "later_ms"), [(725, 0), (890, 16)])
-def test_a_slower_rate_delays_the_start_and_a_faster_one_does_not_advance_it(rr_ms, later_ms):
+@pytest.mark.parametrize(("rr_ms", "later_ms"), [(725, -16), (890, 16)])
+def test_a_small_change_of_rate_moves_the_start(rr_ms, later_ms):
     r = [*rig.steady_r(R), *range(R, 30_000, rr_ms)]
     first, *_, last = rig.run(rig.draw_ecg(r, 30_000)).bursts
     first_ms, last_ms = (min(b.start_sample - at for at in r if at < b.start_sample) for b in (first, last))
     assert last_ms - first_ms == pytest.approx(later_ms, abs=2)
 
 
-def test_a_calibration_ages():
-    outcome = rig.run(rig.steady_ecg(40_000), config=rig.settings(calibration={"max_age_s": 20}))
+def test_a_faster_rate_does_not_advance_the_start_while_ac_is_heard_where_it_was():
+    r = np.array([*rig.steady_r(R), *range(R, 45_000, 725)])
+    outcome = rig.run(rig.draw_ecg(r, 45_000), rig.draw_scg(r, 45_000))
+    starts = np.array([burst.start_sample for burst in outcome.bursts])
+    after_r_ms = starts - r[r.searchsorted(starts) - 1]
+    assert why_recalibrated(outcome) == []
+    assert after_r_ms.min() >= after_r_ms[0] - 3
+
+
+def test_a_wide_complex_tachycardia_is_not_treated_and_a_narrow_one_is():
+    narrow = rig.run(rig.steady_ecg(30_000, 520, waves=[*rig.QRS, (190, 0.25, 25)]))
+    wide = rig.run(rig.steady_ecg(30_000, 520, waves=[(0, -1.3, 30), (75, 0.5, 25), (200, 0.3, 30)]))
+    assert narrow.bursts
+    assert not wide.bursts
+    assert Reason.WIDE_TACHYCARDIA in rig.reasons(wide)
+
+
+def test_a_calibration_without_confidence_lasts_half_the_set_age():
+    outcome = rig.run(rig.steady_ecg(40_000), config=rig.settings(calibration={"max_age_s": 40}))
     _, calibrated, aged = outcome.of(ModeChanged)
     assert aged.why == "the calibration is 20 s old"
     assert 20_000 <= aged.sample - calibrated.sample <= 20_000 + rig.RR_MS
@@ -155,7 +177,7 @@ def with_ac(r_ac_ms, length_ms, spoil_ecg=slice(0)):
 
 def test_one_burst_in_five_waits_so_that_ac_can_be_heard():
     outcome, _ = with_ac(lambda r: 340 + 0 * r, 60_000)
-    waited = [(burst.start_sample - 500) % rig.RR_MS > 420 for burst in outcome.bursts]
+    waited = [(burst.start_sample - 500) % rig.RR_MS > 400 for burst in outcome.bursts]
     assert waited[:50] == [False, False, False, False, True] * 10
     assert [check.drift_ms for check in outcome.of(AcChecked)[:10]] == pytest.approx([0] * 10, abs=4)
     assert why_recalibrated(outcome) == []

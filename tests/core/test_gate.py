@@ -9,13 +9,14 @@ from dtvd.control.events import PlanBurst
 from dtvd.control.gate import Gate
 from dtvd.control.modes import Mode
 
-NO_BEAT, NOT_NORMAL = "no clean beat to time from", "not a normal beat in a regular rhythm"
+NO_BEAT, NOT_NORMAL = "no clean beat to time from", "not a normal beat"
+RHYTHM = "not a rhythm that may be treated"
 RATE, SYSTOLE = "the heart rate is out of bounds", "it would start in systole"
 LENGTH, REST = "its length is out of bounds", "the chest has not rested"
 
 
-def beat(r=0, rr_ms=1000, kind=BeatKind.NORMAL, regularity=Regularity.REGULAR, quality=Quality.GOOD):
-    return Beat(r + 140, r, r - 10, quality, Rhythm(kind, regularity, rr_ms, rr_ms), False)
+def beat(r=0, rr_ms=1000, kind=BeatKind.NORMAL, regularity=Regularity.REGULAR, quality=Quality.GOOD, **flags):
+    return Beat(r + 140, r, r - 10, quality, Rhythm(kind, regularity, rr_ms, rr_ms, **flags), False)
 
 
 def ask(*events, start=400, stop=900, now=140, mode=Mode.VIBRATION, gate=None):
@@ -44,9 +45,11 @@ def test_only_vibration_mode(mode):
         ([Dropout(100, Quality.FLAT), beat()], NO_BEAT),
         ([Dropout(100, Quality.FLAT), Dropout(120, Quality.GOOD), beat()], None),
         *(([beat(quality=quality)], NO_BEAT) for quality in Quality if quality is not Quality.GOOD),
-        *(([beat(kind=kind)], NOT_NORMAL) for kind in BeatKind if kind is not BeatKind.NORMAL),
-        ([beat(regularity=Regularity.IRREGULAR)], NOT_NORMAL),
-        ([beat(regularity=Regularity.UNKNOWN)], NOT_NORMAL),
+        *(([beat(kind=kind)], NOT_NORMAL) for kind in BeatKind if kind not in ("normal", "late")),
+        ([beat(kind=BeatKind.LATE)], None),
+        ([beat(regularity=Regularity.IRREGULAR)], RHYTHM),
+        ([beat(regularity=Regularity.UNKNOWN)], RHYTHM),
+        ([beat(wide_tachycardia=True)], RHYTHM),
     ],
 )
 def test_only_a_clean_normal_beat_with_nothing_since(events, why):
@@ -82,6 +85,20 @@ def test_bounds_of_rate_and_time(rr_ms, start, stop, why):
 @pytest.mark.parametrize(("now", "why"), [(399, None), (400, "its start has passed")])
 def test_no_start_in_the_past(now, why):
     assert ask(beat(), now=now) == why
+
+
+@pytest.mark.parametrize(
+    ("of", "stop", "why"),
+    [
+        (beat(regularity=Regularity.IRREGULAR), 700, None),
+        (beat(regularity=Regularity.IRREGULAR), 701, LENGTH),
+        (beat(regularity=Regularity.IRREGULAR, wide_tachycardia=True), 700, RHYTHM),
+        (beat(regularity=Regularity.UNKNOWN), 700, RHYTHM),
+        (beat(), 900, None),
+    ],
+)
+def test_the_opt_in_admits_only_short_bursts_in_an_irregular_rhythm(of, stop, why):
+    assert ask(of, stop=stop, gate=Gate(allow_irregular=True)) == why
 
 
 def test_one_burst_to_a_beat():

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
-from dtvd.cardiac.candidates import FEATURES
+from dtvd.cardiac.candidates import FEATURE_SETS
 from dtvd.errors import InputError
 from dtvd.model import SHIPPED, load_model
 
-SIZE = len(FEATURES)
+SIZE = len(FEATURE_SETS["dtvd"])
 CLASS = ("profiles", "ac", "desired")
 
 
@@ -22,7 +22,7 @@ def refusal(path):
     ("keys", "value", "said"),
     [
         (("format_version",), 2, "format version is 2"),
-        (("features",), FEATURES[::-1], "features"),
+        (("features",), ["shoe_size"] * SIZE, "shoe_size"),
         (("profiles",), {}, "no entry"),
         (("profiles",), 3, "wrong kind"),
         ((*CLASS, "mean"), [0.0], "means"),

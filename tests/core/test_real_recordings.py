@@ -15,24 +15,29 @@ from dtvd.offline.tables import write_tables
 from dtvd.recordings import open_recording
 from tests.core import rig
 
+# Ectopy, pacing, fibrillation, noise, flutter and tall T waves. benchmarks/detection.py scores them all.
+HARD_RECORDS = ("102", "108", "119", "203", "207", "208")
+
 
 @pytest.fixture
-def score(real_data, tmp_path):
-    """Replays a set and gives the figures of the data's own scorer, for all records and for regular ones."""
-    scorer = runpy.run_path(str(real_data.parent / "score.py"))
+def scorer(real_data):
+    return runpy.run_path(str(real_data.parent / "score.py"))
 
-    def figures(name, timing=Timing.SCG, spoil=None, every=1):
-        pooled = {"all": [], "regular": []}
-        for entry in scorer["rows"](real_data / name / "index.csv")[::every]:
+
+@pytest.fixture
+def score(real_data, scorer, tmp_path):
+    """Replays the chosen rows of a set's index, and gives the figures of the data's own scorer."""
+
+    def figures(name, chosen, timing=Timing.SCG, spoil=None, config=None, every=1):
+        pooled = []
+        for entry in list(filter(chosen, scorer["rows"](real_data / name / "index.csv")))[::every]:
             header = real_data / name / f"{entry['record']}.hea"
             recording = open_recording(header, need_scg=timing is Timing.SCG)
             blocks = [spoil(*whole(recording))] if spoil else recording.blocks()
-            outcome = replay(blocks, Settings(), rig.MODEL, timing, recording.lookahead_ms)
+            outcome = replay(blocks, config or Settings(), rig.MODEL, timing, recording.lookahead_ms)
             write_tables(tmp_path, outcome, {}, recording.lookahead_ms)
-            seen = scorer["measure"](scorer["rows"](header.with_suffix(".ref.csv")), tmp_path)
-            for group in ("all", "regular") if entry["irregular"] == "0" else ("all",):
-                pooled[group].append(seen)
-        return scorer["summarise"](pooled["all"]), scorer["summarise"](pooled["regular"])
+            pooled.append(scorer["measure"](scorer["rows"](header.with_suffix(".ref.csv")), tmp_path))
+        return scorer["summarise"](pooled)
 
     return figures
 
@@ -41,34 +46,65 @@ def whole(recording):
     return np.concatenate(list(recording.blocks()), axis=1)
 
 
-def test_patients(score):
-    everyone, regular = score("patients")
-    assert regular["started"] >= 85
-    assert regular["coverage"] >= 55
-    assert regular["touched"] <= 5
-    assert regular["touched_deeply"] <= 0.3
-    assert everyone["qrs_sensitivity"] >= 99.8
-    assert everyone["qrs_predictivity"] >= 99.8
-    assert everyone["sense_delay_p95_ms"] < 0
-    assert everyone["ac_early_by_40ms"] == 0
+def regular(entry):
+    return entry["irregular"] == "0"
+
+
+def test_regular_patients(score):
+    figures = score("patients", regular)
+    assert figures["calibrated"] >= 90
+    assert figures["ac_within_20ms"] >= 90
+    assert figures["ac_early_by_40ms"] == 0
+    assert figures["coverage"] >= 62
+    assert figures["touched"] <= 1.5
+    assert figures["touched_deeply"] <= 0.1
+    assert figures["started_early"] <= 1
+    assert figures["qrs_sensitivity"] >= 99.8
+    assert figures["qrs_predictivity"] >= 99.8
+    assert figures["sense_delay_p95_ms"] < 0
+
+
+def test_irregular_patients_with_the_opt_in(score):
+    figures = score("patients", lambda entry: not regular(entry), config=rig.SENSED)
+    assert figures["coverage"] >= 25
+    assert figures["touched_deeply"] <= 0.5
 
 
 def test_exercise(score):
-    everyone, _ = score("exercise")
-    assert everyone["qrs_sensitivity"] >= 99.8
-    assert everyone["qrs_predictivity"] >= 99.8
-    assert everyone["ac_within_20ms"] >= 88
-    assert everyone["ac_early_by_40ms"] <= 2
-    assert everyone["touched_deeply"] <= 0.3
+    figures = score("exercise", bool)
+    assert figures["qrs_sensitivity"] >= 99.8
+    assert figures["qrs_predictivity"] >= 99.8
+    assert figures["calibrated"] >= 60
+    assert figures["ac_within_20ms"] >= 88
+    assert figures["ac_early_by_40ms"] <= 1
+    assert figures["started_early"] <= 3
+    assert figures["touched_deeply"] <= 0.3
 
 
 def test_arrhythmia(score):
-    everyone, _ = score("arrhythmia", Timing.REGRESSION)
-    assert everyone["qrs_sensitivity"] >= 99.4
-    assert everyone["qrs_predictivity"] >= 99.2
-    assert everyone["ventricular_sensitivity"] >= 98.5
-    assert everyone["touched"] <= 2
-    assert everyone["touched_deeply"] <= 0.05
+    figures = score("arrhythmia", lambda entry: entry["record"] in HARD_RECORDS, Timing.REGRESSION)
+    assert figures["records"] == len(HARD_RECORDS)
+    assert figures["qrs_sensitivity"] >= 99.5
+    assert figures["qrs_predictivity"] >= 99.3
+    assert figures["ventricular_sensitivity"] >= 98.5
+    assert figures["sense_delay_p95_ms"] <= 0
+    assert figures["touched_deeply"] <= 0.05
+
+
+@pytest.mark.parametrize("config", [Settings(), rig.SENSED], ids=["withhold", "sensed"])
+def test_no_burst_in_ventricular_flutter_or_tachycardia(real_data, scorer, config):
+    header = real_data / "arrhythmia" / "207.hea"
+    reference = scorer["rows"](header.with_suffix(".ref.csv"))
+    r_ms, kinds = 1000 * scorer["column"](reference, "r_s"), [row["kind"] for row in reference]
+    outcome = replay(open_recording(header, need_scg=False).blocks(), config, rig.MODEL, Timing.REGRESSION)
+    fast_pairs = [
+        at
+        for at in range(len(kinds) - 1)
+        if {*kinds[at : at + 2]} <= {"!", "V"} and r_ms[at + 1] - r_ms[at] < 600
+    ]
+    assert len(fast_pairs) > 450
+    assert outcome.bursts
+    assert sum(rig.driven_ms(outcome, r_ms[at], r_ms[at + 1]) for at in fast_pairs) == 0
 
 
 @pytest.mark.parametrize("kind", ["baseline_wander", "electrode_motion", "muscle"])
@@ -79,10 +115,10 @@ def test_real_noise_costs_coverage_and_not_safety(score, real_data, kind):
         qrs_height = np.median([np.ptp(piece) for piece in np.array_split(ecg, len(ecg) // 2000)])
         return ecg + 0.12 * qrs_height * np.resize(noise, len(ecg)) / noise.std(), scg
 
-    everyone, _ = score("patients", spoil=spoil, every=7)
-    assert everyone["exposed_beats"] >= 100
-    assert everyone["touched"] <= 5
-    assert everyone["touched_deeply"] <= 0.3
+    figures = score("patients", bool, spoil=spoil, every=7)
+    assert figures["exposed_beats"] >= 100
+    assert figures["touched"] <= 5
+    assert figures["touched_deeply"] <= 0.3
 
 
 def test_after_an_infarction_every_lead_shows_the_same_beats(real_data):

@@ -12,7 +12,8 @@ from dtvd.control.settings import Settings
 from dtvd.errors import InputError
 from dtvd.offline.drive import Burst, IdealDrive
 from dtvd.offline.replay import replay
-from dtvd.offline.tables import staged_folder, write_tables
+from dtvd.offline.saving import staged_folder
+from dtvd.offline.tables import write_tables
 from simulators.scenarios import SCENARIOS
 from tests.core import rig
 
@@ -52,7 +53,7 @@ def test_a_replay_resumes_after_a_fault_however_it_is_read():
 
 
 def test_time_that_resampling_looked_ahead_is_charged_to_the_stop():
-    plain, resampled = replayed().bursts[0], replayed(lookahead_ms=3.9).bursts[0]
+    plain, resampled = replayed(lookahead_ms=20).bursts[0], replayed(lookahead_ms=23.9).bursts[0]
     assert (resampled.start_sample, resampled.stop_sample) == (plain.start_sample, plain.stop_sample - 4)
 
 

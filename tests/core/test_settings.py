@@ -5,6 +5,7 @@ from dtvd.errors import InputError
 from dtvd.settings_file import load_settings, setting_names
 
 HARD_BOUNDS = {  # the lowest and highest value that may be set
+    "control.sensed_length_ms": (50, 300),
     "rhythm.min_rate_bpm": (35, 100),
     "rhythm.max_rate_bpm": (60, 140),
     "calibration.cycles": (15, 40),
@@ -37,7 +38,7 @@ def path(tmp_path):
     return tmp_path / "dtvd.toml"
 
 
-@pytest.mark.parametrize("name", setting_names(Settings))
+@pytest.mark.parametrize("name", sorted(set(setting_names(Settings)) - {"control.irregular_rhythm"}))
 def test_no_setting_passes_its_hard_bounds(name):
     low, high = HARD_BOUNDS[name]
     section, key = name.split(".")
@@ -45,6 +46,12 @@ def test_no_setting_passes_its_hard_bounds(name):
         assert load_settings(Settings, None, [f"{name}={value}"]).model_dump()[section][key] == value
     for value in (low - 1, high + 1, "nan", "inf", "true", "soon", ""):
         assert refusal(None, f"{name}={value}").startswith(f"--set: {name} = ")
+
+
+def test_irregular_rhythms_are_an_opt_in():
+    assert not Settings().control.sensed
+    assert load_settings(Settings, None, ["control.irregular_rhythm=sensed"]).control.sensed
+    assert "'withhold' or 'sensed'" in refusal(None, "control.irregular_rhythm=always")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

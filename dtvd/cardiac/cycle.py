@@ -1,0 +1,18 @@
+"""One cardiac cycle, cut out at its R wave."""
+
+from dataclasses import dataclass
+
+from dtvd.cardiac.samples import Samples
+
+LEAD_MS = 150  # a cycle starts this long before R, so that the filters have settled by the MC window
+LONGEST_MS = 700  # after R: past the AC window and its last record at any treated rate
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    """One beat's signals from `LEAD_MS` before R."""
+
+    r_sample: int
+    heart_rate_bpm: float
+    ecg: Samples
+    scg: Samples
