@@ -23,16 +23,33 @@ def measure(*arguments: object) -> tuple[float, float, float]:
     return time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def replay(folder: Path, name: str, hours: int) -> float:
+def replay(path: Path, hours: int) -> float:
     """Prints the figures, and returns the seconds of CPU."""
-    measure("simulate", "--out", folder / name, "--duration", 3600 * hours)
-    wall_s, cpu_s, peak_mb = measure("replay", folder / name, "--out", folder / "out")
+    subprocess.run([sys.executable, __file__, "--write", path, str(hours)], check=True)
+    wall_s, cpu_s, peak_mb = measure("replay", path, "--out", path.with_name("out"))
     print(
-        f"{name:14}{3600 * hours / wall_s:6.0f} times real time ({wall_s:.1f} s, {cpu_s:.1f} s of CPU),"
-        f" {peak_mb:.0f} MB",
+        f"{hours:2} h, {path.suffix:6}{3600 * hours / wall_s:6.0f} times real time"
+        f" ({wall_s:.1f} s, {cpu_s:.1f} s of CPU), {peak_mb:.0f} MB",
         flush=True,
     )
     return cpu_s
+
+
+def write(path: Path, hours: int) -> None:
+    """One simulated hour, again and again. In a process of its own, whose memory does not count."""
+    import numpy as np
+
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
+    from dtvd.recordings.writing import write_recording
+    from simulators.patient import Patient
+    from tests.recordings import writers
+
+    hour = np.array(Patient(1).read(3_600_000)[:2])
+    if path.suffix in (".csv", ".hea"):
+        write_recording(path, [hour] * hours, SIMULATED_CHANNELS[:2])
+    else:
+        {".edf": writers.edf, ".tdms": writers.tdms}[path.suffix](path, *np.tile(hour, hours), 1000)
 
 
 def live_blocks() -> None:
@@ -63,15 +80,18 @@ def live_blocks() -> None:
 
 def main() -> None:
     print(f"{platform.platform()}, 1 of {os.cpu_count()} cores, Python {platform.python_version()}")
-    print("Aims: 500 times real time, 300 MB, ten times the length in ten times as long, --help in 0.4 s.")
+    print("Aims: 500 times real time, a day in 500 MB and in linear time, --help in 0.4 s.")
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print(f"dtvd --help: {median(measure('--help')[0] for _ in range(7)):.2f} s", flush=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        replay(Path(scratch), "one-hour.csv", 1)
-        short_s, long_s = replay(Path(scratch), "one-hour.hea", 1), replay(Path(scratch), "ten-hours.hea", 10)
-    print(f"Ten times the length takes {long_s / short_s:.1f} times the CPU.")
+    for suffix in (".hea", ".edf", ".tdms", ".csv"):
+        with tempfile.TemporaryDirectory() as scratch:
+            short_s, long_s = (replay(Path(scratch, f"patient{suffix}"), hours) for hours in (1, 24))
+        print(f"24 times the length takes {long_s / short_s:.1f} times the CPU.")
     live_blocks()
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["--write"]:
+        write(Path(sys.argv[2]), int(sys.argv[3]))
+    else:
+        main()

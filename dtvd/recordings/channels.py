@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from dtvd.recordings.errors import BadInput
 
-__all__ = ["choose_channels", "words_of"]
+__all__ = ["choose_channels", "choose_respiration", "words_of"]
 
 _LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]?r?|mcl[1-6]?|lead(i{1,3}|[1-3])")
 _LEAD_II = re.compile(r"\b(ii|mlii|lead ?(ii|2))\b")
@@ -15,6 +15,8 @@ _SCG = re.compile(r"\b(scg|seismo[a-z]*?)[xyz]?\d*\b")
 _ACCELEROMETER = re.compile(r"\b((acc|accel|accelerometer|acceleration)[xyz]?\d*|a[xyz])\b")
 _INTO_CHEST = re.compile(r"z\d*\b|\b(dv|dorso ?ventral)\b")
 _ALONG_CHEST = re.compile(r"[xy]\d*\b|\b(lat|lateral|hf|head|foot)\b")
+_RESPIRATION = re.compile(r"\b(resp|rsp|respiration|respiratory|breath|breathing|rip|pzt|lung volume)\d*\b")
+_DERIVED = re.compile(r"\b(rate|rr|hr|bpm|status|quality|markers?|triggers?|peaks?|events?)\b")
 _UNIT = re.compile(r"[(\[].*?[)\]]|[ _][muμ]v$")
 _LISTED = 24  # keeps a message about a very wide file readable
 
@@ -57,6 +59,21 @@ def choose_channels(
     return ecg_index, scg_index
 
 
+def choose_respiration(names: Mapping[int, str], wish: str | None, taken: Sequence[int]) -> tuple[int, ...]:
+    """The index of the respiration channel, or nothing if the file has none."""
+    if wish is not None:
+        if (index := _named(names, wish, "--respiration")) in taken:
+            raise BadInput(f"--respiration names the ECG or the SCG; {_listing(names)}")
+        return (index,)
+    free = {index: name for index, name in names.items() if index not in taken}
+    found = _best(free, lambda words: bool(_RESPIRATION.search(words)), taken=None)
+    if len(found) > 1:
+        raise BadInput(
+            f"several channels could be respiration: choose one with --respiration; {_listing(names)}"
+        )
+    return tuple(found)
+
+
 def _named(names: Mapping[int, str], wish: str, option: str) -> int:
     wish = wish.strip()
     spellings: tuple[Callable[[str], str], ...] = (str.strip, words_of, _words_without_unit)
@@ -73,7 +90,9 @@ def _named(names: Mapping[int, str], wish: str, option: str) -> int:
 
 
 def _best(names: Mapping[int, str], rank: Callable[[str], int], taken: int | None) -> list[int]:
-    ranks = {index: rank(_words_without_unit(name)) for index, name in names.items() if index != taken}
+    plain = {index: _words_without_unit(name) for index, name in names.items() if index != taken}
+    # `ECG rate` and `ECG status` are worked out from the signal, and are not the signal.
+    ranks = {index: rank(words) for index, words in plain.items() if not _DERIVED.search(words)}
     top = max(ranks.values(), default=0)
     return [index for index in ranks if ranks[index] == top > 0]
 

@@ -1,6 +1,5 @@
 """How a text table is written: encoding, delimiter, decimal mark, header and first line of data."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -9,22 +8,14 @@ from pathlib import Path
 
 from dtvd.recordings.csv_cells import SPREADSHEET_ERRORS, is_missing, is_stamp, is_value
 from dtvd.recordings.errors import BadInput
+from dtvd.recordings.text import read_head
 
 __all__ = ["Layout", "is_comment", "sniff_layout", "split_cells"]
 
-_HEAD_BYTES = 1 << 17  # room for any preamble and a fair sample of rows
 _BODY_ROWS = 200  # enough to outvote a footer or a damaged row
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 # The comma is last because it also occurs inside the numbers that the others separate.
 _DELIMITERS = (";", "\t", "|", ",")
 _COMMENT_MARKS = ("#", "%", "//")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _COMMA_NUMBER = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(
@@ -67,7 +58,7 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
 
 def sniff_layout(path: Path) -> Layout:
     """Work from the body upwards: the rows of data show the shape that a header must have."""
-    encoding, lines = _read_head(path)
+    encoding, lines = read_head(path)
     content = [(i, line) for i, line in enumerate(lines) if line.strip() and not is_comment(line)]
     delimiter = _find_delimiter([line for _, line in content[-_BODY_ROWS:]])
     rows = [(i, split_cells(line, delimiter)) for i, line in content]
@@ -105,36 +96,6 @@ def sniff_layout(path: Path) -> Layout:
         lines_before_data=headings[-1][0] + 1 if headings else rows[first][0],
         sample_rows=sample_rows[:_BODY_ROWS],
     )
-
-
-def _read_head(path: Path) -> tuple[str, list[str]]:
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    encoding = _find_encoding(head)
-    text = head.decode(encoding, errors="replace")
-    if text.startswith("LabVIEW Measurement"):
-        raise BadInput("LabVIEW LVM files are not supported yet; export the signals as CSV or WFDB")
-    if 100 * len(_CONTROL.findall(text)) > len(text):  # a stray one is damage, reported with its line
-        if path.suffix.lower() == ".dat":
-            raise BadInput(f"is binary, and the WFDB header {path.stem}.hea is not beside it")
-        raise BadInput("is binary, not a CSV file or a WFDB header")
-    lines = re.split(r"\r\n|\r|\n", text) if text else []
-    return encoding, lines[:-1] if len(head) == _HEAD_BYTES else lines
-
-
-def _find_encoding(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-    # Digits in UTF-16 have a zero for every other byte.
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.01 * len(low):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"  # numbers read the same in every code page; at worst a name shows wrongly
-    return "utf-8"
 
 
 def _find_delimiter(lines: list[str]) -> str | None:

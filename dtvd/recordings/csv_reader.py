@@ -5,104 +5,80 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from dtvd.recordings.channels import words_of
+from dtvd.recordings.clock import Grid, Rows, first_times, fit_grid, on_grid
 from dtvd.recordings.csv_cells import StampParser, is_stamp, to_number
-from dtvd.recordings.csv_clock import FIT_ROWS, Grid, Placer, fit_grid
 from dtvd.recordings.csv_layout import Layout, sniff_layout
-from dtvd.recordings.csv_rows import RowParser, Rows
+from dtvd.recordings.csv_rows import RowParser
 from dtvd.recordings.errors import BadInput
-from dtvd.recordings.resampling import Samples
+from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count
+from dtvd.recordings.time_names import is_time_name, time_unit_s
 
 __all__ = ["CsvReader"]
 
-_TIME_NAME = re.compile(r"\b(time|times|timestamps?|datetime|elapsed|zeit|temps|tiempo|tempo)\b|^ts?\b")
-_TIME_UNITS_S = {
-    word: unit_s
-    for unit_s, words in (
-        (60.0, "min minutes"),
-        (1.0, "s sec secs second seconds"),
-        (1e-3, "ms msec millis millisecond milliseconds"),
-        (1e-6, "us μs usec micros microsecond microseconds"),
-        (1e-9, "ns nanos nanoseconds"),
-    )
-    for word in words.split()
-}
-_SAMPLES_PER_PIECE = 100_000  # a long gap is filled in pieces, so memory stays flat
+_BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 
 
-class CsvReader:
-    def __init__(self, path: Path, rate_hz: float | None) -> None:
-        self._path = path
-        self._layout = sniff_layout(path)
-        self._stated_rate_hz = rate_hz
-        self._time_column = _find_time_column(self._layout)
+class CsvReader(Reader):
+    format_name = "text"
+    no_rate = "has no time column (such as time_s or time_ms); give the rate with --rate"
+
+    def __init__(self, path: Path, stated_hz: float | None) -> None:
+        super().__init__(path, stated_hz)
+        self._layout = layout = sniff_layout(path)
+        check_channel_count(len(layout.names))
+        self._time_column = _find_time_column(layout)
         self._stamps: StampParser | None = None
         self._grid: Grid | None = None
-        if self._time_column is not None:
-            self._stamps = _stamp_parser(self._layout.sample_rows[0][self._time_column])
-            self._grid = self._fit_grid(self._time_column)
-        self.names = {c: name for c, name in enumerate(self._layout.names) if c != self._time_column}
+        if (column := self._time_column) is not None:
+            self._stamps = _stamp_parser(layout.sample_rows[0][column])
+            unit_s = 1.0 if self._stamps else time_unit_s(layout.names[column], layout.units[column])
+            self._grid = fit_grid(*first_times(self._rows([column])), unit_s, stated_hz)
+        self.signals = {
+            column: Signal(name, _unit(name, unit), self._grid.rate_hz if self._grid else None)
+            for column, (name, unit) in enumerate(zip(layout.names, layout.units, strict=True))
+            if column != self._time_column
+        }
 
-    def rate_hz(self, channel: int) -> float:
-        if self._grid:
-            return self._grid.rate_hz
-        if self._stated_rate_hz is None:
-            raise BadInput("has no time column (such as time_s or time_ms); give the rate with --rate")
-        return self._stated_rate_hz
+    def check_together(self, channels: Sequence[int]) -> None:
+        """Signals that were pasted side by side each keep the times on their left."""
+        layout, ours = self._layout, self._time_column
+        times = [column for column, name in enumerate(layout.names) if is_time_name(name)]
+        own = {max((time for time in times if time < channel), default=ours) for channel in channels}
+        columns = [
+            [row[column] for row in layout.sample_rows if column < len(row)]
+            for column in own
+            if column is not None
+        ]
+        if any(column != columns[0] for column in columns):
+            raise BadInput(
+                "its signals have time columns of their own, and these differ; "
+                "put them on one clock, or save them as EDF, which keeps a rate for each"
+            )
 
-    def chunks(self, channels: Sequence[int]) -> Iterator[tuple[Sequence[Samples], float]]:
+    def chunks(self, channels: Sequence[int]) -> Chunks:
         if self._grid is None or self._time_column is None:
-            for rows in self._rows(channels):
-                yield list(rows.values.T), rows.progress
-            return
-        placer = Placer(self._grid)
-        filled = 0
-        for rows in self._rows([self._time_column, *channels]):
-            slots = placer.place(rows.values[:, 0], rows.line_numbers)
-            while filled <= slots[-1]:
-                end = min(filled + _SAMPLES_PER_PIECE, int(slots[-1]) + 1)
-                inside = slice(*np.searchsorted(slots, (filled, end)))
-                piece = np.full((len(channels), end - filled), np.nan)
-                piece[:, slots[inside] - filled] = rows.values[inside, 1:].T
-                yield list(piece), rows.progress
-                filled = end
+            return ((list(rows.values.T), rows.progress) for rows in self._rows(channels))
+        return on_grid(
+            self._rows([self._time_column, *channels]), self._grid, bool(self.stated_hz), self.warn
+        )
 
     def _rows(self, columns: Sequence[int]) -> Iterator[Rows]:
-        return RowParser(self._layout, columns, self._time_column, self._stamps).read(self._path)
+        return RowParser(self._layout, columns, self._time_column, self._stamps).read(self.path, self.warn)
 
-    def _fit_grid(self, column: int) -> Grid:
-        head: list[Rows] = []
-        for rows in self._rows([column]):
-            head.append(rows)
-            if sum(len(rows.values) for rows in head) >= FIT_ROWS:
-                break
-        if not head:
-            raise BadInput("holds no samples")
-        times = np.concatenate([rows.values[:, 0] for rows in head])[:FIT_ROWS]
-        line_numbers = np.concatenate([rows.line_numbers for rows in head])[:FIT_ROWS]
-        unit_s = 1.0 if self._stamps else _time_unit_s(self._layout, column)
-        return fit_grid(times, line_numbers, unit_s, self._stated_rate_hz)
+
+def _unit(name: str, stated: str) -> str:
+    match = _BRACKETED.search(stated or name)
+    return match[1] if match else stated
 
 
 def _find_time_column(layout: Layout) -> int | None:
     first_row = layout.sample_rows[0][: len(layout.names)]
-    named = [
-        column
-        for column, name in enumerate(layout.names[: len(first_row)])
-        if _TIME_NAME.search(words_of(name)) or words_of(name) in _TIME_UNITS_S
-    ]
+    named = [column for column, name in enumerate(layout.names[: len(first_row)]) if is_time_name(name)]
     # Elapsed time in a stated unit comes from the sampling clock; a time of day may be the host's.
-    with_unit = [column for column in named if _time_unit_s(layout, column)]
+    with_unit = [column for column in named if time_unit_s(layout.names[column], layout.units[column])]
     stamped = [column for column, cell in enumerate(first_row) if is_stamp(cell)]
     unnamed = [0] if len(layout.names) > 1 and not any(layout.names) and _keeps_rising(layout) else []
     return next(iter(with_unit + named + stamped + unnamed), None)
-
-
-def _time_unit_s(layout: Layout, column: int) -> float | None:
-    words = words_of(f"{layout.names[column]} {layout.units[column]}").split()
-    return next((_TIME_UNITS_S[word] for word in words if word in _TIME_UNITS_S), None)
 
 
 def _keeps_rising(layout: Layout) -> bool:

@@ -4,28 +4,22 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dtvd.recordings.clock import Rows
 from dtvd.recordings.csv_cells import StampParser, is_missing, to_number
 from dtvd.recordings.csv_layout import Layout, is_comment, split_cells
 from dtvd.recordings.errors import BadInput
 from dtvd.recordings.resampling import Samples
 
-__all__ = ["RowParser", "Rows"]
+__all__ = ["RowParser", "is_torn"]
 
 _CHUNK_CHARACTERS = 1 << 19
+_ROWS_TO_COMPARE = 200
 _END_OF_FILE_MARK = "\x1a"  # DOS tools still append it
-
-
-@dataclass(frozen=True)
-class Rows:
-    values: Samples  # rows x columns
-    line_numbers: NDArray[np.int64]
-    progress: float
 
 
 class RowParser:
@@ -40,23 +34,45 @@ class RowParser:
         self._converters = {time_column: stamps} if stamps and time_column is not None else {}
         self._open_blank_line: int | None = None
 
-    def read(self, path: Path) -> Iterator[Rows]:
+    def read(self, path: Path, warn: Callable[[str], None]) -> Iterator[Rows]:
         size = path.stat().st_size
         with path.open("rb") as raw, io.TextIOWrapper(raw, self._layout.encoding, errors="replace") as file:
             for _ in range(self._layout.lines_before_data):
                 file.readline()
             first_line = self._layout.lines_before_data + 1
             while text := file.read(_CHUNK_CHARACTERS):
-                text = (text + file.readline(_CHUNK_CHARACTERS)).removesuffix("\n")
-                line_count = text.count("\n") + 1
-                values = self._parse_plain(text, line_count)
-                if values is None:
-                    values, line_numbers = self._parse_by_line(text, first_line)
-                else:
-                    line_numbers = np.arange(first_line, first_line + line_count)
-                if len(values):
-                    yield Rows(values, line_numbers, min(1.0, raw.tell() / max(1, size)))
-                first_line += line_count
+                text += (rest := file.readline(_CHUNK_CHARACTERS))
+                if not text.endswith("\n") and len(rest) < _CHUNK_CHARACTERS:
+                    text = self._without_torn_row(text, first_line, warn)
+                if text:
+                    rows = self.parse(
+                        text.removesuffix("\n"), first_line, min(1.0, raw.tell() / max(1, size))
+                    )
+                    if len(rows.values):
+                        yield rows
+                first_line += text.count("\n")
+
+    def parse(self, text: str, first_line: int, progress: float) -> Rows:
+        line_count = text.count("\n") + 1
+        if (values := self._parse_plain(text, line_count)) is None:
+            return Rows(*self._parse_by_line(text, first_line), progress)
+        return Rows(values, np.arange(first_line, first_line + line_count), progress)
+
+    def _without_torn_row(self, text: str, first_line: int, warn: Callable[[str], None]) -> str:
+        """The last line has no end. Its writer may have been stopped, or may just omit it."""
+        *before, last = text.rstrip(_END_OF_FILE_MARK).rsplit("\n", _ROWS_TO_COMPARE)
+        number = first_line + text.count("\n")
+        if is_torn(last, before[1:], self._layout.delimiter) or not self._parses(last, number):
+            warn(f"line {number} is cut off, and was left out")
+            return text[: text.rfind("\n") + 1]
+        return text
+
+    def _parses(self, line: str, number: int) -> bool:
+        try:
+            self._parse_by_line(line, number)
+        except BadInput:
+            return False
+        return True
 
     def _parse_plain(self, text: str, line_count: int) -> Samples | None:
         """None unless every line is a full row of numbers and empty cells."""
@@ -142,6 +158,24 @@ class RowParser:
         expected = "a time in seconds, h:m:s or ISO 8601 like the rest" if is_time else "a number"
         mark = " with a decimal comma like the rest" if self._layout.decimal_comma and "." in cell else ""
         raise BadInput(f"line {line_number}: {cell[:40]!r} in column {name} is not {expected}{mark}")
+
+
+def is_torn(last: str, before: Sequence[str], delimiter: str | None) -> bool:
+    """Whether a line has fewer cells than every row before it, or as many and a shorter last one."""
+
+    def extent(line: str) -> tuple[int, int]:
+        cells = split_cells(line, delimiter) or [""]
+        return len(cells), len(cells[-1].lstrip("-"))
+
+    rows = [line for line in before if line.strip() and not is_comment(line)]
+    if "\0" in last:  # where the file grew before its data arrived
+        return True
+    return (
+        bool(last.strip())
+        and not is_comment(last)
+        and len(rows) > 10
+        and extent(last) < min(map(extent, rows))
+    )
 
 
 def _with_empty_cells_as_nan(text: str, delimiter: str) -> str:

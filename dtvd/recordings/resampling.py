@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from dtvd.recordings.errors import BadInput
 
-__all__ = ["RATE_HZ", "Resampler", "Samples", "check_rate"]
+__all__ = ["RATE_AGREEMENT", "RATE_HZ", "Resampler", "Samples", "check_rate"]
 
 Samples = NDArray[np.float64]
 
 RATE_HZ = 1000
+RATE_AGREEMENT = 1e-3  # --rate is a nominal figure, and crystals are far better than this
 # Below this a QRS upstroke is two or three samples. Above the other, a unit is almost surely wrong.
 _MIN_RATE_HZ = 100
 _MAX_RATE_HZ = 100_000
@@ -24,7 +25,7 @@ _MAX_DENOMINATOR = 10**7
 
 def check_rate(rate_hz: float, origin: str, advice: str = "") -> None:
     """Refuse a rate that no usable recording has. `origin` is what claimed it."""
-    if not _MIN_RATE_HZ <= round(rate_hz, 1) <= _MAX_RATE_HZ:
+    if not _MIN_RATE_HZ - 0.05 <= rate_hz <= _MAX_RATE_HZ + 0.05:
         raise BadInput(
             f"{origin} gives {rate_hz:.6g} Hz, outside the usable {_MIN_RATE_HZ}-{_MAX_RATE_HZ} Hz{advice}"
         )

@@ -16,6 +16,7 @@ from dtvd.recordings.errors import BadInput, blamed_on
 _INPUTS: dict[str, TypeAdapter[Input]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Input)}
 _EDGE_FIELDS = {"burst_id": int, "edge": str, "cause": str, "edge_sample": float}
 _BLOCK_SAMPLES = 30_000
+_SHAKEN_MS = (-5, 100)  # from a burst's edges: the longest latency, run-down and ring-down that can be set
 
 
 def is_session(path: Path) -> bool:
@@ -51,6 +52,21 @@ class Session:
 
     def notes(self, kind: str) -> list[fmt.Record]:
         return [record for record in self.records if record["role"] == "note" and record["type"] == kind]
+
+    def shaken_spans(self) -> list[tuple[int, int]]:
+        """Where the vibrator may have moved the chest: every plan, as far as it was let run."""
+        spans: dict[int, tuple[int, int]] = {}
+        with blamed_on(self.path / fmt.EVENTS):
+            try:
+                for record in self.records:
+                    if record["type"] == "PlanBurst":
+                        spans[record["burst_id"]] = int(record["start_sample"]), int(record["stop_sample"])
+                    elif record["type"] == "StopNow" and record["burst_id"] in spans:
+                        start, stop = spans[record["burst_id"]]
+                        spans[record["burst_id"]] = start, min(stop, record["sample"])
+            except (ValueError, KeyError, TypeError) as error:
+                raise BadInput(f"holds a damaged plan: {error!r}") from error
+        return [(start + _SHAKEN_MS[0], stop + _SHAKEN_MS[1]) for start, stop in spans.values()]
 
     def signals(self, start: int, stop: int) -> Iterator[Samples]:
         """Blocks of channels x samples, exactly as the controller saw them."""

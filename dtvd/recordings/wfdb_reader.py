@@ -1,12 +1,12 @@
 """WFDB records, decoded by wfdb-python a piece at a time."""
 
-import math
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ import numpy as np
 import wfdb
 
 from dtvd.recordings.errors import BadInput
-from dtvd.recordings.resampling import Samples, check_rate
+from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count, complaining
+from dtvd.recordings.resampling import Samples
 
 __all__ = ["WfdbReader"]
 
@@ -43,16 +44,18 @@ class _Segment:
     frames: int | None  # None where only the size of the signal file tells
 
 
-class WfdbReader:
+class WfdbReader(Reader):
     """A record of one segment or many. A signal that a segment lacks is NaN there."""
 
-    def __init__(self, header_path: Path, rate_hz: float | None) -> None:
-        header_path = header_path.absolute()
+    format_name = "WFDB"
+
+    def __init__(self, path: Path, stated_hz: float | None) -> None:
+        super().__init__(path, stated_hz)
+        header_path = path.absolute()
         if "::" in str(header_path):  # wfdb would take it for a chain of URLs
             raise BadInput("a WFDB record cannot be opened by a path that contains '::'")
         header = _read_header(header_path)
         self._frame_rate_hz = float(header.fs)
-        self._stated_rate_hz = rate_hz
         self._segments = [_Segment(header_path, header.sig_len or None)]
         self._matched_by_name = False
         if isinstance(header, wfdb.MultiRecord):
@@ -64,31 +67,35 @@ class WfdbReader:
             if header.sig_len and header.sig_len != (total := sum(header.seg_len)):
                 raise BadInput(f"the header states {header.sig_len} frames, but its segments have {total}")
             self._matched_by_name = header.layout == "variable"
-            first = next((name for name in header.seg_name if name != _GAP), None)
-            if first is None:
+            parts = [header_path.with_name(f"{name}.hea") for name in header.seg_name if name != _GAP]
+            if not parts:
                 raise BadInput("holds no signals")
-            header = _read_segment_header(header_path.with_name(f"{first}.hea"))
-        self.names = dict(enumerate(_signal_names(header)))
+            self.files += parts
+            header = _read_segment_header(parts[0])
+        self.files += [header_path.with_name(name) for name in set(header.file_name or []) - {_GAP}]
         self._samples_per_frame: list[int] = header.samps_per_frame
+        frames = sum(segment.frames or 0 for segment in self._segments)
+        self.signals = {
+            channel: Signal(
+                name, header.units[channel] or "", self._frame_rate_hz * count, frames * count or None
+            )
+            for channel, (name, count) in enumerate(
+                zip(_signal_names(header), self._samples_per_frame or [], strict=True)
+            )
+        }
 
-    def rate_hz(self, channel: int) -> float:
-        rate_hz = self._frame_rate_hz * self._samples_per_frame[channel]
-        check_rate(rate_hz, f"the header, for channel {self.names[channel] or channel},")
-        stated_hz = self._stated_rate_hz
-        rates_hz = [self._frame_rate_hz * count for count in (1, *self._samples_per_frame)]
-        if stated_hz and not any(math.isclose(stated_hz, hz, rel_tol=1e-3) for hz in rates_hz):
-            raise BadInput(f"--rate {stated_hz:g} contradicts the header's {rate_hz:g} Hz; leave it out")
-        return rate_hz
-
-    def chunks(self, channels: Sequence[int]) -> Iterator[tuple[Sequence[Samples], float]]:
+    def chunks(self, channels: Sequence[int]) -> Chunks:
         total_frames = sum(segment.frames or 0 for segment in self._segments)
+        step = max(1, _SAMPLES_PER_READ // sum(self._samples_per_frame))
         frames_before = 0
         for segment in self._segments:
-            with self._opened(segment, channels) as (record_path, frames, signals):
-                step = max(1, _SAMPLES_PER_READ // sum(self._samples_per_frame))
-                for start in range(0, frames, step):
-                    end = min(start + step, frames)
-                    found = _read_frames(record_path, signals, start, end) if record_path else {}
+            with self._opened(segment, channels) as (record_path, held, signals):
+                # What a cut took from an inner segment is missing, so that later times do not shift.
+                frames = held if segment is self._segments[-1] else segment.frames or 0
+                for start, end in pairwise(sorted({*range(0, frames, step), held, frames})):
+                    found = (
+                        _read_frames(record_path, signals, start, end) if record_path and end <= held else {}
+                    )
                     for channel in set(channels) - set(found):
                         found[channel] = np.full((end - start) * self._samples_per_frame[channel], np.nan)
                     yield [found[c] for c in channels], (frames_before + end) / (total_frames or frames)
@@ -98,27 +105,29 @@ class WfdbReader:
     def _opened(
         self, segment: _Segment, channels: Sequence[int]
     ) -> Iterator[tuple[Path | None, int, dict[int, int]]]:
-        """Check a segment. Give a header to read it by, its length, and its number for each channel."""
+        """Check a segment. Give a header to read it by, its whole frames, and each channel's number in it."""
         if segment.header_path is None:
             yield None, segment.frames or 0, {}
             return
         header = _read_segment_header(segment.header_path)
         signals = self._locate(channels, header, segment.header_path)
         files = {header.file_name[signal] for signal in signals.values()}
-        frames = _checked_length(header, segment, files)
-        if not signals:
-            yield None, frames, {}
-        elif header.sig_len:
-            yield segment.header_path, frames, signals
+        held = _frames_held(header, segment, files)
+        if segment.frames and held < segment.frames:
+            self.warn(f"{', '.join(sorted(files))} is cut off: it holds {held} of {segment.frames} frames")
+        if not signals or not held:
+            yield None, held, {}
+        elif header.sig_len == held:
+            yield segment.header_path, held, signals
         else:
-            with _header_with_length(segment.header_path, header, files, frames) as completed:
-                yield completed, frames, signals
+            with _header_with_length(segment.header_path, header, files, held) as completed:
+                yield completed, held, signals
 
     def _locate(self, channels: Sequence[int], header: Any, header_path: Path) -> dict[int, int]:
-        names = _signal_names(header)
+        names, own = _signal_names(header), [signal.name for signal in self.signals.values()]
         if self._matched_by_name:
-            signals = {c: names.index(self.names[c]) for c in channels if self.names[c] in names}
-        elif names == list(self.names.values()):
+            signals = {c: names.index(own[c]) for c in channels if own[c] in names}
+        elif names == own:
             signals = {c: c for c in channels}
         else:
             raise BadInput(f"segment {header_path.name} has other signals than the first")
@@ -127,14 +136,6 @@ class WfdbReader:
         ):
             raise BadInput(f"segment {header_path.name} has another rate than the record")
         return signals
-
-
-@contextmanager
-def _complaining(what: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # wfdb raises anything on bad input, the bare base class included
-        raise BadInput(f"{what} ({error})") from error
 
 
 def _header_lines(path: Path) -> list[str]:
@@ -149,7 +150,8 @@ def _read_header(path: Path) -> Any:
     lines = _header_lines(path)
     if not lines or not _RECORD_LINE.fullmatch(lines[0]):
         raise BadInput(f"{path.name} does not begin with a WFDB record line: NAME SIGNALS RATE [LENGTH]")
-    with _complaining(f"{path.name} is not a valid WFDB header"):
+    check_channel_count(int(lines[0].split()[1]))
+    with complaining(f"{path.name} is not a valid WFDB header"):
         header = wfdb.rdheader(str(path.with_suffix("")))
     promised = header.n_seg if isinstance(header, wfdb.MultiRecord) else header.n_sig
     if promised != len(lines) - 1:
@@ -168,8 +170,8 @@ def _signal_names(header: Any) -> list[str]:
     return [(name or "").strip() for name in header.sig_name or []]
 
 
-def _checked_length(header: Any, segment: _Segment, files: set[str]) -> int:
-    """The segment's frames, once it is sure that the files hold them."""
+def _frames_held(header: Any, segment: _Segment, files: set[str]) -> int:
+    """As many of the segment's frames as the files hold whole."""
     assert segment.header_path is not None
     held = []
     for name in sorted(files):
@@ -185,16 +187,14 @@ def _checked_length(header: Any, segment: _Segment, files: set[str]) -> int:
         frame_bytes = _BYTES_PER_SAMPLE[storage] * sum(header.samps_per_frame[s] for s in signals)
         data_bytes = max(0, path.stat().st_size - (header.byte_offset[signals[0]] or 0))
         held.append(int(data_bytes // frame_bytes) if frame_bytes else 0)
-        if segment.frames and held[-1] < segment.frames:
-            raise BadInput(f"{name} is truncated: it holds {held[-1]} of the {segment.frames} frames stated")
     if not segment.frames and not held:
         raise BadInput("the header gives no length, which a compressed record needs")
-    return segment.frames or min(held)
+    return min([*held, segment.frames] if segment.frames else held)
 
 
 @contextmanager
 def _header_with_length(path: Path, header: Any, files: set[str], frames: int) -> Iterator[Path]:
-    """A scratch copy of the record that states its length: without one, wfdb reads all or nothing."""
+    """A scratch copy of the record that states its true length: without that, wfdb reads all or nothing."""
     with tempfile.TemporaryDirectory(prefix="dtvd-") as scratch:
         for name in files:
             Path(scratch, name).symlink_to(path.parent / name)
@@ -205,7 +205,7 @@ def _header_with_length(path: Path, header: Any, files: set[str], frames: int) -
 
 
 def _read_frames(header_path: Path, signals: dict[int, int], start: int, end: int) -> dict[int, Samples]:
-    with _complaining(f"frames {start} to {end} of {header_path.stem} cannot be decoded"):
+    with complaining(f"frames {start} to {end} of {header_path.stem} cannot be decoded"):
         record = wfdb.rdrecord(
             str(header_path.with_suffix("")),
             sampfrom=start,

@@ -200,7 +200,9 @@ def test_a_rate_that_changes_late_in_the_file_is_refused(save, refusal):
         (HEADER, {}, "no rows of numbers"),
         ("Dear all,\nthe 2 files\nare attached\nto this\nletter.\n", {}, "no rows of numbers"),
         (bytes(range(256)) * 9, {}, "is binary"),
-        ("LabVIEW Measurement\t\n", {}, "not supported yet"),
+        ("LabVIEW Measurement\t\n", {}, "no rows under"),
+        (b"PK\x03\x04", {}, "workbook"),
+        ("t,ECG,t,SCG\n0,1,0,1\n0.001,1,0.002,1\n0.002,1,0.004,1\n", {}, "time columns of their own"),
         (HEADER + "0,1,2\n", {}, "never advances"),
         (with_line(2, "0.000,oops,1"), {}, "line 2: 'oops' in column ECG"),
         (with_line(30, "0.028,1,\x1b[2J"), {}, "line 30: .* in column SCG is not a number"),
@@ -226,9 +228,40 @@ def test_bad_input_names_its_cause(content, options, cause, save, refusal):
     assert re.search(cause, refusal(save(content), **options))
 
 
+def test_stamps_too_uneven_for_a_rate_are_settled_by_giving_it(save, read, refusal):
+    late_ms = np.random.default_rng(0).uniform(0, 30, 20_000)
+    rows = [f"{row + late:.1f},{row},0\n" for row, late in enumerate(late_ms) if not 15_000 <= row < 15_600]
+    path = save("time_ms,ECG,SCG\n" + "".join(rows))
+    assert "give --rate" in refusal(path)
+    assert refusal(path, rate_hz=1024)
+    recording = open_recording(path, rate_hz=1000)
+    ecg = np.concatenate([block[0] for block in recording.blocks()])
+    assert ecg[:15_000].tolist() == list(range(15_000))
+    assert np.isnan(ecg).sum() == pytest.approx(600, abs=30)
+    assert "uneven" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("ending", "rows"),
+    [
+        ("", 31),
+        ("0.030,1.50,2.50", 31),
+        ("0.030,1.50,2.", 30),
+        ("0.030,1.5", 30),
+        ("0.030,1.50,-", 30),
+        ("\0" * 9, 30),
+    ],
+)
+def test_only_a_last_row_that_is_torn_is_left_out(ending, rows, save):
+    whole = "".join(f"0.{row:03},1.50,2.50\n" for row in range(30 if ending else 31))
+    recording = open_recording(save(HEADER + whole + ending))
+    assert sum(len(ecg) for ecg, _ in recording.blocks()) == rows
+    assert recording.warnings == [f"{recording.path}: line 32 is cut off, and was left out"] * (rows == 30)
+
+
 def test_what_is_not_a_readable_file_is_refused(tmp_path, refusal):
     (tmp_path / "a.edf").write_text("0       ")
-    assert "EDF files are not supported yet" in refusal(tmp_path / "a.edf")
+    assert "not a valid EDF" in refusal(tmp_path / "a.edf")
     assert refusal(tmp_path / "absent.csv") == "no such file"
     assert "folder" in refusal(tmp_path)
 

@@ -104,7 +104,6 @@ def test_a_missing_or_foreign_segment_is_named(tmp_path, save, refusal):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (" 1001\n", " 2000\n", "rec.dat is truncated: it holds 1001 of the 2000"),
         ("rec.dat", "gone.dat", "gone.dat is missing"),
         ("rec.dat", "../rec.dat", "not a valid WFDB header"),
         (" 1000 1001", "", "record line"),

@@ -5,15 +5,17 @@ times give the rate and show where rows are missing, but their rounding never mo
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dtvd.recordings.errors import BadInput
-from dtvd.recordings.resampling import Samples, check_rate
+from dtvd.recordings.reader import PIECE_SAMPLES, Chunks, check_duration
+from dtvd.recordings.resampling import RATE_AGREEMENT, Samples, check_rate
 
-__all__ = ["FIT_ROWS", "Grid", "Placer", "fit_grid"]
+__all__ = ["Grid", "Rows", "first_times", "fit_grid", "on_grid"]
 
 Integers = NDArray[np.int64]
 
@@ -22,9 +24,17 @@ _GAP_STEPS = 1.5  # halfway between the next row and one missing row
 _RARE = 0.01  # odd steps that are rarer than this are faults, not rounding
 _JITTER_S = 0.002  # times may stray this far, or one period: well inside the guards around systole
 _LONGEST_GAP_S = 3600  # beyond it the clock was set, or two recordings were joined
-_RATE_AGREEMENT = 1e-3  # --rate is a nominal figure, and crystals are far better than this
-_OR_RATE = "if the sampling was steady, remove the time column and give --rate"
+_LOOSE_S = 0.25  # a host stamps rows as they come, and USB or Bluetooth holds them back this long at worst
+_ROUGH_AGREEMENT = 0.01  # tells 250 Hz from 256; a smaller error shows as soon as it adds up to that
+_OR_RATE = "if the sampling was steady, give --rate"
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: Samples  # rows x columns
+    line_numbers: Integers
+    progress: float
 
 
 @dataclass(frozen=True)
@@ -37,10 +47,71 @@ class Grid:
     longest_step: float  # a longer one is a gap
     tolerance: float
     repeats: bool  # the times have too few digits to differ from row to row
+    loose: bool = False  # the times only confirm the user's rate
 
 
 def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, stated_hz: float | None) -> Grid:
     """Fit the first rows' times. Without a unit they are seconds, unless `stated_hz` shows otherwise."""
+    try:
+        return _fit_steady(times, line_numbers, unit_s, stated_hz)
+    except BadInput:
+        half = len(times) // 2
+        if not (stated_hz and half):
+            raise
+        # Stamps too uneven to give a rate can still confirm one.
+        period = float(np.median(times[half : 2 * half] - times[:half])) / half
+        if not 0 < period < math.inf:
+            raise
+        unit_s = unit_s or _unit_implied_by(stated_hz, period)
+        if not math.isclose(period * unit_s * stated_hz, 1, rel_tol=_ROUGH_AGREEMENT):
+            raise
+        return _loosened(Grid(stated_hz, float(times[0]), 1 / (stated_hz * unit_s), 0, 0, True))
+
+
+def on_grid(batches: Iterable[Rows], grid: Grid, steady: bool, warn: Callable[[str], None]) -> Chunks:
+    """Rows that begin with their time, as even samples with NaN in the gaps. `steady` is the user's word."""
+    placer, filled = Placer(grid), 0
+    for rows in batches:
+        try:
+            slots = placer.place(rows.values[:, 0], rows.line_numbers)
+        except BadInput:
+            if not steady or placer.grid.loose:
+                raise
+            placer.grid = _loosened(grid)
+            slots = placer.place(rows.values[:, 0], rows.line_numbers)
+        if placer.grid.loose:
+            warn(f"the times are uneven, so --rate counts; a gap under {_LOOSE_S:g} s would go unseen")
+        check_duration(slots[-1] / grid.rate_hz)
+        while filled <= slots[-1]:
+            end = min(filled + PIECE_SAMPLES, int(slots[-1]) + 1)
+            inside = slice(*np.searchsorted(slots, (filled, end)))
+            piece = np.full((rows.values.shape[1] - 1, end - filled), np.nan)
+            piece[:, slots[inside] - filled] = rows.values[inside, 1:].T
+            yield list(piece), rows.progress
+            filled = end
+
+
+def first_times(batches: Iterable[Rows]) -> tuple[Samples, Integers]:
+    """Enough of the rows' times to fit a grid to, with their line numbers."""
+    head: list[Rows] = []
+    for rows in batches:
+        head.append(rows)
+        if sum(len(rows.values) for rows in head) >= FIT_ROWS:
+            break
+    if not head:
+        raise BadInput("holds no samples")
+    times = np.concatenate([rows.values[:, 0] for rows in head])[:FIT_ROWS]
+    return times, np.concatenate([rows.line_numbers for rows in head])[:FIT_ROWS]
+
+
+def _loosened(grid: Grid) -> Grid:
+    loose = _LOOSE_S * grid.rate_hz * grid.period
+    return replace(grid, longest_step=loose, tolerance=loose, repeats=True, loose=True)
+
+
+def _fit_steady(
+    times: Samples, line_numbers: Integers, unit_s: float | None, stated_hz: float | None
+) -> Grid:
     steps = np.diff(times)
     _check_forward(steps, line_numbers[1:])
     if (row := _first(steps > _LONGEST_GAP_S / min(_UNITS_S))) is not None:  # too long in any unit
@@ -69,7 +140,7 @@ def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, state
     unrounded = least < 0.01 * resolution  # steps of exactly 3 ms mean 1000/3 Hz, and not 333.33
     allowed = 2 * least + 1e-6 * period if unrounded else 1.01 * max(resolution, least)
     rate_hz = next((hz for hz in candidates if hz and spread(hz) <= allowed), fitted_hz)
-    if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=_RATE_AGREEMENT):
+    if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=RATE_AGREEMENT):
         raise BadInput(f"--rate {stated_hz:g} contradicts the time column, which gives {rate_hz:.6g} Hz")
     check_rate(rate_hz, "the time column", advice)
 
@@ -83,14 +154,15 @@ class Placer:
     """Gives each row its sample number, and refuses rows that leave the grid."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+        self.grid = grid
         self._last_time = grid.origin
         self._last_slot = -1
 
     def place(self, times: Samples, line_numbers: Integers) -> Integers:
-        grid = self._grid
+        grid = self.grid
         steps = np.diff(times, prepend=self._last_time)
-        _check_forward(steps, line_numbers)
+        if not grid.loose:
+            _check_forward(steps, line_numbers)
         steps_s = steps / (grid.period * grid.rate_hz)
         if (row := _first(steps_s > _LONGEST_GAP_S)) is not None:
             raise BadInput(f"line {line_numbers[row]}: time jumps by {steps_s[row]:.6g} s; split the file")
@@ -106,7 +178,7 @@ class Placer:
             off_ms = 1000 * abs(exact[row] - slots[row]) / grid.rate_hz
             raise BadInput(
                 f"line {line_numbers[row]}: the time is {off_ms:.1f} ms off a steady {grid.rate_hz:.6g} Hz; "
-                + _OR_RATE
+                + ("if only the times are wrong, remove their column" if grid.loose else _OR_RATE)
             )
         self._last_time, self._last_slot = times[-1], int(slots[-1])
         return slots
@@ -118,7 +190,7 @@ def _first(flags: NDArray[np.bool_]) -> int | None:
 
 def _check_forward(steps: Samples, line_numbers: Integers) -> None:
     if (row := _first(steps < 0)) is not None:
-        raise BadInput(f"line {line_numbers[row]}: time goes backwards")
+        raise BadInput(f"line {line_numbers[row]}: time goes backwards; {_OR_RATE}")
 
 
 def _resolution(elapsed: Samples, largest: float) -> float:

@@ -1,0 +1,111 @@
+"""What every file format gives, and the limits that hold for all of them."""
+
+import logging
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dtvd.recordings.errors import BadInput
+from dtvd.recordings.resampling import Samples
+
+MOST_CHANNELS = 1024  # four times a dense EEG cap
+LONGEST_S = 7 * 86_400  # a week's Holter
+LARGEST_FILE_BYTES = 200 * 10**9  # a week of text at 5 kHz
+MOST_SAMPLES_IN_MEMORY = 250_000_000  # for formats that cannot be streamed: 2 GB, a day of two signals
+PIECE_SAMPLES = 200_000  # read at a time, so that memory stays flat
+
+Chunks = Iterator[tuple[Sequence[Samples], float]]
+Stream = Iterator[tuple[Samples, float]]
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str = ""
+    rate_hz: float | None = None  # None where the file does not tell
+    samples: int | None = None  # None where only reading it all tells
+
+
+class Reader(ABC):
+    """One file. It raises `BadInput` or `OSError`, and nothing else."""
+
+    format_name: str
+    no_rate = "states no rate; give it with --rate"
+    signals: dict[int, Signal]  # by the number that the user may give
+
+    def __init__(self, path: Path, stated_hz: float | None) -> None:
+        self.path, self.stated_hz = path, stated_hz
+        self.files = [path]  # that it is read from
+        self.warnings: list[str] = []  # some come only with reading
+
+    @abstractmethod
+    def chunks(self, channels: Sequence[int]) -> Chunks:
+        """The next samples of each channel at its own rate, and the share of the file read so far."""
+
+    def check_together(self, channels: Sequence[int]) -> None:  # noqa: B027
+        """Refuse channels that cannot be put on one clock."""
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def check_channel_count(count: int) -> None:
+    if not 0 <= count <= MOST_CHANNELS:
+        raise BadInput(f"claims {count} channels; the limit is {MOST_CHANNELS}")
+
+
+def check_duration(duration_s: float) -> None:
+    if not duration_s <= LONGEST_S:
+        raise BadInput(f"claims to last {duration_s / 86_400:.4g} days; the limit is {LONGEST_S // 86_400}")
+
+
+def check_fits_in_memory(samples: int, advice: str) -> None:
+    if samples > MOST_SAMPLES_IN_MEMORY:
+        raise BadInput(
+            f"claims {samples} samples, and the limit for its kind is {MOST_SAMPLES_IN_MEMORY}; {advice}"
+        )
+
+
+def missing(count: int) -> Iterator[Samples]:
+    for first in range(0, count, PIECE_SAMPLES):
+        yield np.full(min(PIECE_SAMPLES, count - first), np.nan)
+
+
+def in_step(streams: Sequence[Stream], rates_hz: Sequence[float]) -> Chunks:
+    """Channels that are read apart, the one furthest behind first. One that ends early is missing."""
+    read_s, going = [0.0] * len(streams), set(range(len(streams)))
+    progress = 0.0
+    while going:
+        behind = min(going, key=read_s.__getitem__)
+        chunk: list[Samples] = [np.empty(0)] * len(streams)
+        if (step := next(streams[behind], None)) is None:
+            going.remove(behind)
+        else:
+            chunk[behind], progress = step[0], max(progress, step[1])
+            read_s[behind] += len(step[0]) / rates_hz[behind]
+        for ended in set(range(len(streams))) - going:
+            chunk[ended] = np.full(max(0, round((max(read_s) - read_s[ended]) * rates_hz[ended])), np.nan)
+            read_s[ended] += len(chunk[ended]) / rates_hz[ended]
+        yield chunk, progress
+
+
+@contextmanager
+def complaining(what: str) -> Iterator[None]:
+    """Around a library's call. On bad input they raise anything, and log or warn in their own words."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except BadInput:
+        raise
+    except Exception as error:
+        raise BadInput(f"{what} ({str(error)[:200] or type(error).__name__})") from error
+    finally:
+        logging.disable(before)
