@@ -6,6 +6,7 @@ Each command imports what it needs when it runs, so that `--help` and `ctl` answ
 import os
 import sys
 
+from dtvd.cli.output import complain
 from dtvd.errors import InputError
 
 __all__ = ["main"]
@@ -19,5 +20,5 @@ def main() -> None:
     try:
         app(prog_name="dtvd")
     except InputError as error:
-        print("dtvd:", "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        complain(error)
         sys.exit(2)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,6 +39,29 @@ StateDir = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Which simulated person.")]
+RecordingPath = Annotated[
+    Path, typer.Argument(metavar="RECORDING", help="A recording, or a session's folder.")
+]
+FromS = Annotated[float, typer.Option("--from", metavar="SECONDS", help="Begin this far into the recording.")]
+ToS = Annotated[
+    float | None, typer.Option("--to", metavar="SECONDS", help="End this far into the recording.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", min=1, metavar="N", help="Processes; by default one a core.")
+]
+LabelledFolders = Annotated[
+    list[Path] | None,
+    typer.Option("--data", metavar="DIR", help="Recordings, each with a NAME.ref.csv. May be repeated."),
+]
+SimulatedPatients = Annotated[
+    int, typer.Option("--simulated", min=0, help="How many simulated patients to add.")
+]
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    if absent := [module for module in modules if not find_spec(module)]:
+        raise InputError(f"this needs {', '.join(absent)}: install dtvd with its `{extra}` extra")
 
 
 def scenario_named(name: str) -> Scenario:

@@ -33,7 +33,7 @@ def demo(
     from dtvd.model import load_model
     from dtvd.offline.closed_loop import treat
     from dtvd.offline.picture import draw
-    from dtvd.offline.tables import staged_folder
+    from dtvd.offline.saving import staged_folder
     from simulators.patient import Patient
 
     title = f"Simulated patient {seed}, {scenario}. {course.description}."

@@ -1,21 +1,27 @@
 """`dtvd replay`"""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dtvd import __version__
-from dtvd.cli.options import ConfigFile, EcgChannel, ModelFile, Overrides, RateHz, ScgChannel, load_config
+from dtvd.cli import output
+from dtvd.cli.options import (
+    ConfigFile,
+    EcgChannel,
+    Jobs,
+    ModelFile,
+    Overrides,
+    RateHz,
+    ScgChannel,
+    load_config,
+)
 from dtvd.errors import InputError
 
 if TYPE_CHECKING:
-    from dtvd.cardiac.samples import Samples
-    from dtvd.offline.outcome import Outcome
+    from dtvd.offline.job import Result
 
 
 class TimingName(StrEnum):
@@ -27,8 +33,8 @@ class TimingName(StrEnum):
 
 
 def replay(
-    recording: Annotated[
-        Path, typer.Argument(metavar="RECORDING", help="A WFDB record, a CSV file, or a session's folder.")
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="RECORDING...", help="Recordings, sessions, or folders of them.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and the summary go.")],
     config: ConfigFile = None,
@@ -43,111 +49,92 @@ def replay(
     verify: Annotated[
         bool, typer.Option("--verify", help="Compare with a session's live decisions; exit 1 if they differ.")
     ] = False,
+    jobs: Jobs = None,
 ) -> None:
-    """Time a vibrator from a recording or a stored session."""
+    """Time a vibrator from recordings or stored sessions."""
+    from dtvd.cardiac.calibration import Timing
+    from dtvd.model import load_model
+    from dtvd.offline.job import Job
+    from dtvd.recordings import Choice
     from dtvd.recordings.session_reader import is_session
 
-    if is_session(out):
-        raise InputError(f"{out}: is a session, whose event log the results would replace; use another --out")
-    if is_session(recording):
-        if any((config, overrides, ecg, scg, rate, model, timing is not TimingName.SCG)):
-            signals = recording / "signals.hea"
-            raise InputError(f"{recording}: a session brings its own settings; for others, replay {signals}")
-        return _replay_session(recording, out, verify)
+    job = Job(
+        load_config(config, overrides),
+        load_model(model),
+        partial(load_config, overrides=None),
+        Choice(ecg, scg, rate),
+        Timing(timing),
+        model_name=model.name if model else "shipped",
+        inputs=(config, model),
+        customised=any((config, overrides, ecg, scg, rate, model, timing is not TimingName.SCG)),
+    )
+    first = recordings[0]
+    if verify and (files := [path for path in recordings if not path.is_dir()]):
+        raise InputError(f"{files[0]}: --verify needs a session's folder, from the daemon's sessions/")
+    if len(recordings) == 1 and (is_session(first) or not first.is_dir()):
+        with output.progress_bar("Replaying") as show:
+            result = job.run(first, out, show)
+        _print_result(result, out)
+        rows = [result.summary]
+    else:
+        from dtvd.offline.batch import TABLE, replay_all
+
+        with output.progress_bar("Replaying") as show:
+            rows = replay_all(recordings, out, job, jobs, show)
+        _print_rows(rows)
+        print(f"The table is in {out / TABLE}, and each recording's results in a folder beside it.")
+        if failed := sum("error" in row for row in rows):
+            raise InputError(f"{failed} of {len(rows)} recordings could not be replayed")
     if verify:
-        raise InputError(f"{recording}: --verify needs a session's folder, from the daemon's sessions/")
-
-    from dtvd.cardiac.calibration import Timing
-    from dtvd.control.settings import Settings
-    from dtvd.model import load_model
-    from dtvd.offline import replay as offline
-    from dtvd.offline.tables import staged_folder, write_tables
-    from dtvd.recordings import open_recording
-
-    settings, fitted = load_config(config, overrides), load_model(model)
-    source = open_recording(recording, ecg=ecg, scg=scg, rate_hz=rate, need_scg=timing is TimingName.SCG)
-    about = {
-        "dtvd_version": __version__,
-        "recording": recording.name,
-        "source": {"path": str(recording.resolve()), "ecg": ecg, "scg": scg, "rate_hz": rate},
-        "ecg_channel": source.ecg_channel,
-        "scg_channel": source.scg_channel,
-        "source_rate_hz": source.source_rate_hz,
-        "resampling_lookahead_ms": source.lookahead_ms,
-        "timing": timing,
-        "model": model.name if model else "shipped",
-        "settings": settings.model_dump(include=set(Settings.model_fields)),
-    }
-    with staged_folder(out) as folder, _progress_bar() as show:
-
-        def blocks() -> Iterator[tuple["Samples", "Samples"]]:
-            for block in source.blocks():
-                yield block
-                show(source.progress)
-
-        outcome = offline.replay(blocks(), settings, fitted, Timing(timing), source.lookahead_ms)
-        write_tables(folder, outcome, about, source.lookahead_ms)
-    return _print_summary(outcome, out)
-
-
-def _replay_session(path: Path, out: Path, verify: bool) -> None:
-    from dtvd.model import load_model
-    from dtvd.offline.session_replay import first_difference, replay_session
-    from dtvd.offline.tables import staged_folder, write_tables
-    from dtvd.recordings.session_format import MODEL, SETTINGS
-    from dtvd.recordings.session_reader import Session
-
-    session = Session(path)
-    settings, fitted = load_config(path / SETTINGS, None), load_model(path / MODEL)
-    with staged_folder(out) as folder, _progress_bar() as show:
-        outcome = replay_session(session, settings, fitted, show)
-        difference = first_difference(session, outcome)
-        about = {
-            "dtvd_version": __version__,
-            "session": path.resolve().name,
-            "source": {"path": str(path.resolve()), "ecg": None, "scg": None, "rate_hz": None},
-            "matches_live": not difference,
-        }
-        write_tables(folder, outcome, about)
-    _print_summary(outcome, out)
-    if not session.notes("Ended"):
-        print("The session has no end: it is still running, or was cut off.")
-    if difference:
-        print(difference)
-        if (recorded_by := session.manifest.get("dtvd_version")) != __version__:
-            print(f"It was recorded by dtvd {recorded_by}, and this is {__version__}.")
-        if verify:
+        if not all(row.get("matches_live") for row in rows):
             raise typer.Exit(1)
-    elif verify:
         print("Verified: every live decision was reproduced.")
 
 
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[float], object]]:
-    """Yields a function that takes the share done. Only a terminal shows it."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Replaying", total=1.0)
-        yield lambda done: bar.update(task, completed=done)
-
-
-def _print_summary(outcome: "Outcome", out: Path) -> None:
-    from dtvd.control.events import CalibrationEnded
-
-    totals = outcome.totals()
+def _print_result(result: "Result", out: Path) -> None:
+    summary = result.summary
+    output.warn(summary.get("warnings", ()))
+    if "ecg_channel" in summary:
+        taken = "{format}. ECG: {ecg_channel}, at {source_rate_hz:g} Hz. SCG: {scg}."
+        print(output.printable(taken.format(scg=summary["scg_channel"] or "none", **summary)))
     print(
         "{duration_s:.0f} s, {beats} beats. Calibrations: {calibrations_accepted} accepted, "
-        "{calibrations_refused} refused. Bursts: {bursts}, {vibration_s:.1f} s in all.".format_map(totals)
+        "{calibrations_refused} refused. Bursts: {bursts}, {vibration_s:.1f} s in all.".format_map(summary)
     )
     reasons = ", ".join(
-        f"{reason} {seconds:.1f} s" for reason, seconds in totals["without_vibration_s"].items()
+        f"{reason} {seconds:.1f} s" for reason, seconds in summary["without_vibration_s"].items()
     )
     print(f"Without vibration: {reasons}.")
-    if refusals := [ended.reason for ended in outcome.of(CalibrationEnded) if not ended.accepted]:
-        print(f"Most often refused because {max(refusals, key=refusals.count)}.")
-    print(f"The results are in {out}")
+    if result.refusal:
+        print(f"Most often refused because {result.refusal}.")
+    print(f"The results are in {output.printable(out)}")
+    for remark in result.remarks:
+        print(remark)
+
+
+def _print_rows(rows: list[dict[str, Any]]) -> None:
+    shown = {
+        "recording": "recording",
+        "ECG": "ecg_channel",
+        "SCG": "scg_channel",
+        "Hz": "source_rate_hz",
+        "seconds": "duration_s",
+        "beats": "beats",
+        "accepted": "calibrations_accepted",
+        "refused": "calibrations_refused",
+        "bursts": "bursts",
+        "vibration s": "vibration_s",
+    }
+    cells = ([row.get(column) for column in shown.values()] for row in rows)
+    output.print_table(
+        list(shown), ([f"{c:.6g}" if isinstance(c, float) else c for c in row] for row in cells)
+    )
+    output.warn(row["warnings"] for row in rows if row.get("warnings"))
+    output.warn(
+        f"{row['recording']}: differs from its live decisions"
+        for row in rows
+        if row.get("matches_live") is False
+    )
+    for row in rows:
+        if "error" in row:
+            output.complain(row["error"])

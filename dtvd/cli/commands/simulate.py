@@ -28,7 +28,7 @@ def simulate(
         raise InputError(f"{out}: the name must end in .csv, or in .hea for WFDB")
 
     from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-    from dtvd.offline.tables import staged_folder, write_csv
+    from dtvd.offline.saving import staged_folder, write_csv
     from dtvd.recordings.writing import write_recording
     from simulators.daq import SimulatedDaq
     from simulators.patient import Patient
