@@ -3,10 +3,9 @@
 The cycles are chosen by the controller's own ECG stage and rules, so the model learns from what it will see.
 """
 
-import csv
 import hashlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +13,18 @@ from typing import Any
 import numpy as np
 
 from dtvd.cardiac.calibration import Timing
+from dtvd.cardiac.cycle import Cycle
 from dtvd.cardiac.ecg import Beat, Dropout, EcgStage
-from dtvd.cardiac.ensemble import Cycle
 from dtvd.cardiac.samples import MAX_BLOCK, Samples
-from dtvd.control.calibrator import Gathering
 from dtvd.control.chest import Chest
+from dtvd.control.gathering import Gathering
 from dtvd.control.scheduler import objection
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
-from dtvd.recordings import open_recording
+from dtvd.recordings import BY_NAME, Choice
+from dtvd.recordings.finding import recording_named
+from dtvd.recordings.sheet import read_sheet
+from dtvd.training.label_file import SUFFIX, read_labels
 from simulators.patient import Patient
 
 FIRST_TRAINING_SEED = 100_000  # tests and benchmarks count from 0, so they meet other patients
@@ -38,7 +40,7 @@ class Example:
     person: str
     cycles: list[Cycle]
     ac_ms: Samples  # each cycle's reference, from its R; NaN where there is none
-    true_mc_ms: Samples | None = None  # known for simulated patients only
+    mc_ms: Samples | None = None  # None where the source has no MC labels at all
 
 
 def simulated_examples(patients: int) -> list[Example]:
@@ -53,32 +55,57 @@ def simulated_examples(patients: int) -> list[Example]:
     return examples
 
 
-def recorded_examples(folder: Path) -> tuple[list[Example], dict[str, Any]]:
+def recorded_examples(folder: Path, choice: Choice = BY_NAME) -> tuple[list[Example], dict[str, Any]]:
     """The examples in a folder of recordings with `NAME.ref.csv` labels, and a record of their origin."""
-    references = sorted(folder.glob("*.ref.csv"))
+    references = sorted(folder.glob(f"*{SUFFIX}"))
     if not references:
-        raise InputError(f"{folder}: no labelled recordings: each NAME.hea or NAME.csv needs a NAME.ref.csv")
+        raise InputError(
+            f"{folder}: no labelled recordings: each needs a NAME{SUFFIX}, as from `dtvd annotate`"
+        )
     index = folder / "index.csv"
-    people = (
-        {row["record"]: row["person"] for row in _rows(index, "record", "person")} if index.exists() else {}
-    )
-    source, digest = folder.resolve().name, hashlib.sha256()
+    rows = read_sheet(index, "record", "person") if index.exists() else []
+    people = {row.text("record"): row.text("person") for row in rows}
+    source, digest, rows_unused = folder.resolve().name, hashlib.sha256(), 0
     by_person: dict[str, list[Example]] = {}
     for reference in references:
-        name = reference.name.removesuffix(".ref.csv")
-        r_ms, ac_ms = _labels_ms(reference)
-        header = folder / f"{name}.hea"
-        blocks = list(open_recording(header if header.exists() else folder / f"{name}.csv").blocks())
-        for samples in (r_ms, ac_ms, *(signal for block in blocks for signal in block)):
+        name, labels = reference.name.removesuffix(SUFFIX), read_labels(reference)
+        rows_unused += labels.rows_unused
+        blocks = list(choice.open(recording_named(folder / name), quiet_only=True).blocks())
+        for samples in (
+            labels.r_ms,
+            labels.mc_ms,
+            labels.ac_ms,
+            *(signal for block in blocks for signal in block),
+        ):
             digest.update(samples.astype("<f4").tobytes())
         for cycles in _runs(blocks):
-            example = Example(source, people.get(name, name), cycles, _from_r(cycles, r_ms, ac_ms))
-            if np.isfinite(example.ac_ms).mean() > 0.5:
-                by_person.setdefault(example.person, []).append(example)
+            ac_ms, mc_ms = (_from_r(cycles, labels.r_ms, ms) for ms in (labels.ac_ms, labels.mc_ms))
+            if np.isfinite(ac_ms).mean() > 0.5:
+                person, has_mc = people.get(name) or name, np.isfinite(labels.mc_ms).any()
+                by_person.setdefault(person, []).append(
+                    Example(source, person, cycles, ac_ms, mc_ms if has_mc else None)
+                )
     examples = [run for runs in by_person.values() for run in _spread(runs, RUNS_PER_PERSON)]
     if not examples:
-        raise InputError(f"{folder}: no recording has a run of regular beats with an ac_s label")
-    return examples, {"source": source, "records": len(references), "sha256": digest.hexdigest()}
+        raise InputError(f"{folder}: no recording has a run of regular beats with an ac_s label in use")
+    origin = {"source": source, "records": len(references), "rows_unused": rows_unused}
+    return examples, origin | {"sha256": digest.hexdigest()}
+
+
+def gather(
+    folders: Sequence[Path], simulated_patients: int, choice: Choice
+) -> list[tuple[list[Example], dict[str, Any]]]:
+    """Each source's examples, and the record of their origin."""
+    names = [folder.resolve().name for folder in folders] + ["simulated"] * bool(simulated_patients)
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"two sources are named {twice[0]}, so their people could not be told apart: rename one"
+        )
+    groups = [recorded_examples(folder, choice) for folder in folders]
+    if simulated_patients:
+        origin = {"source": "simulated", "first_seed": FIRST_TRAINING_SEED}
+        groups.append((simulated_examples(simulated_patients), origin))
+    return groups
 
 
 def _spread(runs: list[Example], most: int) -> list[Example]:
@@ -87,7 +114,7 @@ def _spread(runs: list[Example], most: int) -> list[Example]:
 
 def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
     settings, stage, chest = Settings(), EcgStage(), Chest(settle_ms=0)
-    gathering = Gathering(settings.calibration, Timing.SCG, chest)
+    gathering = Gathering(settings, Timing.SCG, chest)
     previous: Beat | None = None
     for ecg, scg in blocks:
         for first in range(0, len(ecg), MAX_BLOCK):
@@ -115,23 +142,3 @@ def _from_r(cycles: list[Cycle], r_ms: Samples, closure_ms: Samples) -> Samples:
     return np.where(
         np.abs(r_ms[nearest] - own_r_ms) <= SAME_BEAT_MS, closure_ms[nearest] - own_r_ms, math.nan
     )
-
-
-def _labels_ms(path: Path) -> tuple[Samples, Samples]:
-    try:
-        labels_s = [(float(row["r_s"]), float(row["ac_s"] or "nan")) for row in _rows(path, "r_s", "ac_s")]
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{path}: r_s and ac_s must be numbers of seconds: {error}") from error
-    r_ms, ac_ms = 1000 * np.array(labels_s).T
-    return r_ms, ac_ms
-
-
-def _rows(path: Path, *columns: str) -> list[dict[str, str]]:
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            rows = list(csv.DictReader(file))
-    except (OSError, UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read as UTF-8 CSV: {error}") from error
-    if not rows or not set(columns) <= rows[0].keys():
-        raise InputError(f"{path}: needs comma-separated rows under the columns {' and '.join(columns)}")
-    return rows

@@ -9,13 +9,15 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.model_selection import GroupKFold
 
 from dtvd.cardiac.calibration import Timing, calibrate
-from dtvd.cardiac.candidates import FEATURES, Profile
+from dtvd.cardiac.candidates import FEATURE_SETS, Profile, columns
 from dtvd.cardiac.qda import MODEL_FORMAT_VERSION, Model
 from dtvd.control.settings import CalibrationSettings
 from dtvd.errors import InputError
-from dtvd.training.examples import FIRST_TRAINING_SEED, Example, recorded_examples, simulated_examples
+from dtvd.recordings import BY_NAME, Choice
+from dtvd.training.examples import Example, gather
 from dtvd.training.labels import MC_RULE, LabelledCycle, label
 
+OURS = FEATURE_SETS["dtvd"]
 FOLDS = 5
 LEAST_PEOPLE = 10  # fewer cannot span the rates and shapes that the covariances must describe
 LEAST_VARIANCE = 1e-3  # among a few people with clean signals, a feature may hardly vary at all
@@ -25,12 +27,11 @@ DANGEROUSLY_EARLY_MS = 40
 Labelled = tuple[Example, dict[Profile, list[LabelledCycle]]]
 
 
-def train(folders: Sequence[Path], simulated_patients: int) -> dict[str, Any]:
+def train(
+    folders: Sequence[Path], simulated_patients: int, features: Sequence[str] = OURS, choice: Choice = BY_NAME
+) -> dict[str, Any]:
     """The model's JSON document."""
-    groups = [recorded_examples(folder) for folder in folders]
-    if simulated_patients:
-        origin = {"source": "simulated", "first_seed": FIRST_TRAINING_SEED}
-        groups.append((simulated_examples(simulated_patients), origin))
+    groups = gather(folders, simulated_patients, choice)
     labelled = [(example, label(example)) for examples, _ in groups for example in examples]
     people = [f"{example.source}/{example.person}" for example, _ in labelled]
     if len(set(people)) < LEAST_PEOPLE:
@@ -38,7 +39,7 @@ def train(folders: Sequence[Path], simulated_patients: int) -> dict[str, Any]:
 
     held_out: dict[str, list[tuple[Labelled, Model]]] = {}
     for fitted_on, left_out in GroupKFold(FOLDS).split(people, groups=people):
-        model = Model(fit([labelled[at] for at in fitted_on]))
+        model = Model(fit([labelled[at] for at in fitted_on], features))
         for at in left_out:
             held_out.setdefault(labelled[at][0].source, []).append((labelled[at], model))
     trained_on = [
@@ -49,22 +50,22 @@ def train(folders: Sequence[Path], simulated_patients: int) -> dict[str, Any]:
     ]
     labels = {
         "ac": "The recordings' ac_s references, and the simulator's truth.",
-        "mc": f"The simulator's truth. Model-labelled in recordings, with no reference behind it: {MC_RULE}",
+        "mc": f"The simulator's truth, and any mc_s. Model-labelled in other recordings: {MC_RULE}",
     }
-    return {"trained_on": trained_on, "labels": labels} | fit(labelled)
+    return {"trained_on": trained_on, "labels": labels} | fit(labelled, features)
 
 
-def fit(labelled: Sequence[Labelled]) -> dict[str, Any]:
+def fit(labelled: Sequence[Labelled], features: Sequence[str] = OURS) -> dict[str, Any]:
     profiles = {}
     for profile in Profile:
         # A cycle without a desired record is left out, as in the paper: its near misses would teach wrongly.
         cycles = [cycle for _, labels in labelled for cycle in labels[profile] if cycle.desired.any()]
-        if len(cycles) < 10 * len(FEATURES):
+        if len(cycles) < 10 * len(features):
             raise InputError(
                 f"only {len(cycles)} cycles have a record at their {profile.name} label: too few"
             )
         qda = QuadraticDiscriminantAnalysis(reg_param=LEAST_VARIANCE, store_covariance=True).fit(
-            np.concatenate([cycle.features for cycle in cycles]),
+            np.concatenate([cycle.features for cycle in cycles])[:, columns(features)],
             np.concatenate([cycle.desired for cycle in cycles]),
         )
         profiles[profile.value] = {
@@ -75,7 +76,7 @@ def fit(labelled: Sequence[Labelled]) -> dict[str, Any]:
             }
             for at, name in enumerate(("undesired", "desired"))
         }
-    return {"format_version": MODEL_FORMAT_VERSION, "features": list(FEATURES), "profiles": profiles}
+    return {"format_version": MODEL_FORMAT_VERSION, "features": list(features), "profiles": profiles}
 
 
 def _plain(numbers: Any) -> Any:

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
-from dtvd.cardiac.candidates import Profile
+from dtvd.cardiac.candidates import Profile, columns
 from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.qda import Model
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
 from dtvd.model import SHIPPED
 from dtvd.offline.replay import replay
-from dtvd.offline.tables import write_csv
+from dtvd.offline.saving import write_csv
 from dtvd.recordings.writing import Channel, write_recording
 from dtvd.training.examples import recorded_examples, simulated_examples
-from dtvd.training.fitting import LEAST_VARIANCE, fit, train
+from dtvd.training.fitting import LEAST_VARIANCE, OURS, fit, train
 from dtvd.training.labels import label, mc_by_rule
 from tests.core import rig
 
@@ -41,9 +41,11 @@ def test_our_arithmetic_is_scikit_learns(labelled, profile):
     features, desired = (
         np.concatenate([getattr(c, name) for c in cycles]) for name in ("features", "desired")
     )
-    theirs = QuadraticDiscriminantAnalysis(reg_param=LEAST_VARIANCE).fit(features, desired)
+    theirs = QuadraticDiscriminantAnalysis(reg_param=LEAST_VARIANCE).fit(features[:, columns(OURS)], desired)
     ours = Model(json.loads(json.dumps(fit(labelled)))).qda[profile]
-    assert ours.log_odds(features) == pytest.approx(theirs.decision_function(features), rel=1e-4, abs=1e-2)
+    assert ours.log_odds(features) == pytest.approx(
+        theirs.decision_function(features[:, columns(OURS)]), rel=1e-4, abs=1e-2
+    )
 
 
 def test_one_record_at_most_is_desired_and_it_is_near_the_reference(labelled):
@@ -53,7 +55,7 @@ def test_one_record_at_most_is_desired_and_it_is_near_the_reference(labelled):
 
 
 def test_the_rule_for_mc_mostly_finds_the_simulators(labelled):
-    errors_ms = [(mc_by_rule(Ensemble(e.cycles)) or 0) - e.true_mc_ms.mean() for e, _ in labelled]
+    errors_ms = [(mc_by_rule(Ensemble(e.cycles)) or 0) - e.mc_ms.mean() for e, _ in labelled]
     assert np.mean(np.abs(errors_ms) <= 20) >= 0.7
 
 
@@ -86,11 +88,13 @@ def test_the_record_of_origin_changes_with_a_label(tmp_path):
     ("labels", "said"),
     [
         (None, "no labelled recordings"),
-        (b"r_s;ac_s\n1;1.3\n", "comma-separated"),
-        (b"r_s,ac_s\n", "comma-separated"),
-        (b"r_s,ac_s\nsoon,1.3\n", "must be numbers"),
+        (b"r,ac\n1,1.3\n", "columns r_s and ac_s"),
+        (b"r_s,ac_s\n", "no rows"),
+        (b"r_s,ac_s\nsoon,1.3\n", "line 2: r_s must be a number"),
+        (b"r_s,ac_s\n1,1300\n", "line 2: ac_s lies 1299.000 s from r_s"),
+        (b"r_s,ac_s,use\n1,1.3,maybe\n", "use must be 1 or 0"),
+        (b"r_s,ac_s,format_version\n1,1.3,2\n", "newer dtvd"),
         (b"r_s,ac_s\n1.0,\n", "no recording has a run"),
-        (b"r_s,ac_s\n\xff", "UTF-8"),
     ],
 )
 def test_bad_labels_are_refused_by_name(tmp_path, labels, said):
