@@ -1,1 +1,1 @@
-"""Offline SCG analyses. They are research measures, and no part of the control path."""
+"""Four offline studies of the SCG. `dtvd.analysis.api` is their public surface."""
