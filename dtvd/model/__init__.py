@@ -1,12 +1,13 @@
 """The shipped valve-closure model, and the reading of any other."""
 
+import hashlib
 import json
 from pathlib import Path
 
 from dtvd.cardiac.qda import Model
 from dtvd.errors import InputError
 
-__all__ = ["load_model"]
+__all__ = ["describe_model", "load_model"]
 
 SHIPPED = Path(__file__).with_name("qda.json")
 
@@ -20,3 +21,16 @@ def load_model(path: Path | None = None) -> Model:
         raise InputError(f"{path}: {error.strerror}") from error
     except ValueError as error:
         raise InputError(f"{path}: not a dtvd model: {error}") from error
+
+
+def describe_model(model: Model) -> dict[str, str]:
+    """Enough to tell one model from another in a result."""
+    origins = model.document.get("trained_on")
+    origins = [origin for origin in origins if isinstance(origin, dict)] if isinstance(origins, list) else []
+    return {
+        "sha256": hashlib.sha256(json.dumps(model.document, sort_keys=True).encode()).hexdigest(),
+        "trained_on": ", ".join(
+            f"{origin.get('source')} ({origin.get('people')} people)" for origin in origins
+        ),
+        "features": ", ".join(model.document["features"]),
+    }

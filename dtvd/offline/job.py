@@ -12,7 +12,7 @@ from dtvd.cardiac.samples import Samples
 from dtvd.control.events import CalibrationEnded
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
-from dtvd.model import load_model
+from dtvd.model import describe_model, load_model
 from dtvd.offline.outcome import Outcome
 from dtvd.offline.replay import replay
 from dtvd.offline.saving import check_spares, staged_folder
@@ -80,10 +80,12 @@ class Job:
                 "scg_channel": source.scg_channel,
                 "source_rate_hz": source.source_rate_hz,
                 "resampling_lookahead_ms": source.lookahead_ms,
+                "signals_crc32": source.crc32,
                 "lost_signal_s": source.lost_s,
                 "warnings": source.warnings,
                 "timing": self.timing,
                 "model": self.model_name,
+                "model_details": describe_model(self.model),
                 "settings": self.settings.model_dump(include=set(Settings.model_fields)),
             }
             return Result(

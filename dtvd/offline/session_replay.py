@@ -8,16 +8,15 @@ from itertools import zip_longest
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.controller import Controller
-from dtvd.control.events import Event, PlanBurst, StopNow
+from dtvd.control.events import Event
 from dtvd.control.settings import Settings
-from dtvd.offline.drive import PLANNED, Burst
+from dtvd.offline.drive_log import reported_bursts
 from dtvd.offline.outcome import Outcome
 from dtvd.recordings.session_format import Record, decision_record
 from dtvd.recordings.session_reader import Session
 
 TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of the signals, and no more
 TORN_LOG_SAMPLES = 3 * RATE_HZ  # the log is written after them, so it also waits out a slow disk's sync
-UNREPORTED = "unreported"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def replay_session(
             feed_until(at_sample)
             events += given.apply(controller)
     feed_until(session.samples)
-    return Outcome(session.samples, events, _reported_bursts(session, events))
+    return Outcome(session.samples, events, reported_bursts(session.records))
 
 
 def first_difference(session: Session, outcome: Outcome) -> Difference | None:
@@ -71,18 +70,3 @@ def first_difference(session: Session, outcome: Outcome) -> Difference | None:
             continue  # the signals were
         return Difference(number, live, replayed)
     return None
-
-
-def _reported_bursts(session: Session, events: list[Event]) -> list[Burst]:
-    planned_stops = {event.burst_id: event.stop_sample for event in events if isinstance(event, PlanBurst)}
-    causes = {event.burst_id: str(event.cause) for event in events if isinstance(event, StopNow)}
-    bursts: dict[int, Burst] = {}
-    for edge in session.notes("DriveEdge"):
-        burst_id, cause, at = edge["burst_id"], str(edge["cause"]), round(edge["edge_sample"])
-        if edge["edge"] == "started":
-            # Until its stop is reported, the plan is the latest that it can have ended.
-            bursts[burst_id] = Burst(burst_id, at, max(at, planned_stops.get(burst_id, at)), UNREPORTED)
-        elif edge["edge"] == "stopped" and burst_id in bursts:
-            names = {"schedule": PLANNED, "stop_now": causes.get(burst_id, "stop_now")}
-            bursts[burst_id] = Burst(burst_id, bursts[burst_id].start_sample, at, names.get(cause, cause))
-    return list(bursts.values())

@@ -1,6 +1,7 @@
 """Any supported file as a stream of ECG and SCG at 1 kHz."""
 
 import math
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,6 +76,8 @@ class Recording:
         """Sample k depends on nothing in the file later than k ms plus this."""
         self.progress = 0.0
         """The share of the file that `blocks` has read, from 0 to 1."""
+        self.crc32 = 0
+        """Of those samples, to tell later whether the file has changed."""
 
     @property
     def lost_s(self) -> dict[str, float]:
@@ -108,7 +111,7 @@ class Recording:
 
     def signals(self) -> Iterator[Samples]:
         """The same as rows of one array, with respiration as the third if it was chosen."""
-        self.progress, self._missing[:] = 0.0, 0
+        self.progress, self.crc32, self._missing[:] = 0.0, 0, 0
         resamplers = [Resampler(rate_hz) for rate_hz in self._rates_hz]
         waiting: list[Samples] = [np.empty(0) for _ in resamplers]
         delivered = 0
@@ -132,6 +135,7 @@ class Recording:
     def _block(self, rows: list[Samples], first: int) -> Samples:
         block = np.array(rows if len(rows) > 1 else [rows[0], np.full(len(rows[0]), np.nan)])
         self._missing += np.isnan(block[: len(rows)]).sum(axis=1)
+        self.crc32 = zlib.crc32(block[:2].T.astype("<f4").tobytes(), self.crc32)
         spans = (self._shaken - first).clip(0, block.shape[1])
         for start, stop in spans[spans[:, 0] < spans[:, 1]]:
             block[1, start:stop] = np.nan

@@ -1,7 +1,7 @@
 """Reads a session, be it finished, still being written, or cut off by a kill or a power failure."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import get_args
 
@@ -15,6 +15,12 @@ from dtvd.recordings.errors import BadInput, blamed_on
 
 _INPUTS: dict[str, TypeAdapter[Input]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Input)}
 _EDGE_FIELDS = {"burst_id": int, "edge": str, "cause": str, "edge_sample": float}
+_PLAN_FIELDS = {"burst_id": int, "start_sample": int, "stop_sample": int}
+_FIELDS: dict[str, Mapping[str, type]] = {
+    "DriveEdge": _EDGE_FIELDS,
+    "PlanBurst": _PLAN_FIELDS,
+    "StopNow": {"burst_id": int, "cause": str},
+}
 _BLOCK_SAMPLES = 30_000
 _SHAKEN_MS = (-5, 100)  # from a burst's edges: the longest latency, run-down and ring-down that can be set
 
@@ -45,7 +51,7 @@ class Session:
         self._codec, self._frame_bytes = fmt.Codec(gains), len(gains) * fmt.CODE.itemsize
         # The log first: the signals of a running session are never behind it.
         with blamed_on(path / fmt.EVENTS):
-            self.records = _read_log(path / fmt.EVENTS)
+            self.records = read_log(path / fmt.EVENTS)
             self.inputs = [_parse_input(record) for record in self.records if record["role"] == "input"]
         with blamed_on(path / fmt.SIGNALS):
             self.samples = (path / fmt.SIGNALS).stat().st_size // self._frame_bytes
@@ -56,16 +62,12 @@ class Session:
     def shaken_spans(self) -> list[tuple[int, int]]:
         """Where the vibrator may have moved the chest: every plan, as far as it was let run."""
         spans: dict[int, tuple[int, int]] = {}
-        with blamed_on(self.path / fmt.EVENTS):
-            try:
-                for record in self.records:
-                    if record["type"] == "PlanBurst":
-                        spans[record["burst_id"]] = int(record["start_sample"]), int(record["stop_sample"])
-                    elif record["type"] == "StopNow" and record["burst_id"] in spans:
-                        start, stop = spans[record["burst_id"]]
-                        spans[record["burst_id"]] = start, min(stop, record["sample"])
-            except (ValueError, KeyError, TypeError) as error:
-                raise BadInput(f"holds a damaged plan: {error!r}") from error
+        for record in self.records:
+            if record["type"] == "PlanBurst":
+                spans[record["burst_id"]] = record["start_sample"], record["stop_sample"]
+            elif record["type"] == "StopNow" and record["burst_id"] in spans:
+                start, stop = spans[record["burst_id"]]
+                spans[record["burst_id"]] = start, min(stop, record.get("sample", stop))
         return [(start + _SHAKEN_MS[0], stop + _SHAKEN_MS[1]) for start, stop in spans.values()]
 
     def signals(self, start: int, stop: int) -> Iterator[Samples]:
@@ -77,7 +79,7 @@ class Session:
                 yield self._codec.decode(np.frombuffer(data, fmt.CODE))
 
 
-def _read_log(path: Path) -> list[fmt.Record]:
+def read_log(path: Path) -> list[fmt.Record]:
     records = []
     with path.open("rb") as file:
         for number, line in enumerate(file, start=1):
@@ -87,7 +89,7 @@ def _read_log(path: Path) -> list[fmt.Record]:
             try:
                 record = json.loads(line)
                 needed = {"sample" if record["role"] == "decision" else "at_sample": int, "type": str}
-                needed |= _EDGE_FIELDS if record["type"] == "DriveEdge" else {}
+                needed |= _FIELDS.get(record["type"], {})
                 if not all(isinstance(record[name], kind) for name, kind in needed.items()):
                     raise TypeError("a field is of the wrong kind")
             except (ValueError, KeyError, TypeError) as error:

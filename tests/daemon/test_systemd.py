@@ -24,8 +24,14 @@ def test_the_unit_verifies_and_a_misspelt_one_would_not(tmp_path):
     assert analyze("verify", "--recursive-errors=no", misspelt).returncode
 
 
-def test_the_units_exposure_is_at_most_4():
-    result = analyze("security", "--offline=true", "--threshold=40", FOLDER / "dtvd.service")
+def test_the_monitors_unit_verifies():
+    result = analyze("verify", "--recursive-errors=no", FOLDER / "dtvd-monitor.service")
+    assert (result.returncode, result.stdout + result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("unit", ["dtvd.service", "dtvd-monitor.service"])
+def test_the_units_exposure_is_at_most_4(unit):
+    result = analyze("security", "--offline=true", "--threshold=40", FOLDER / unit)
     assert result.returncode == 0, result.stdout
 
 

@@ -6,27 +6,46 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dtvd.cli import options
+from dtvd.cli.commands.monitor import DEFAULT_PORT, Port
 from dtvd.errors import InputError
 
 if TYPE_CHECKING:
     from dtvd.offline.closed_loop import Treatment
 
 LONGEST_S = 3600  # the signals are held in memory for the picture
+USUAL_S, PICTURE = 120, Path("dtvd-demo.png")
 
 
 def demo(
-    scenario: options.ScenarioName = "rate-step",
+    scenario: options.ScenarioName = "",
     seed: options.Seed = 1,
-    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Simulated time.")] = 120,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")] = Path(
-        "dtvd-demo.png"
-    ),
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help=f"Simulated time; by default {USUAL_S}.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help=f"The picture: .png, .svg or .pdf; by default {PICTURE}."),
+    ] = None,
     config: options.ConfigFile = None,
     overrides: options.Overrides = None,
+    live: Annotated[bool, typer.Option("--live", help="Run in real time, on the bedside page.")] = False,
+    port: Port = DEFAULT_PORT,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="With --live: keep the session in this folder.")
+    ] = None,
 ) -> None:
-    """Treat a simulated patient, and draw what happened."""
+    """Treat a simulated patient, and draw what happened or watch it live."""
+    if live and (out or duration is not None):
+        raise InputError("--out and --duration do not go with --live, which runs until Ctrl-C")
+    if not live and (state_dir or port != DEFAULT_PORT):
+        raise InputError("--port and --state-dir go with --live")
+    scenario = scenario or ("steady" if live else "rate-step")
     course, settings = options.scenario_named(scenario), options.load_config(config, overrides)
-    duration_s = options.checked_duration_s(duration, LONGEST_S)
+    if live:
+        arguments = [scenario, f"--seed={seed}", *(f"--set={override}" for override in overrides or ())]
+        return _run_live([*arguments, *([f"--config={config}"] if config else [])], state_dir, port)
+    duration_s = options.checked_duration_s(USUAL_S if duration is None else duration, LONGEST_S)
+    out = out or PICTURE
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{out}: the picture's name must end in .png, .svg or .pdf")
 
@@ -44,6 +63,29 @@ def demo(
     _print_timeline(treatment)
     _print_score(treatment)
     print(f"\nThe picture is in {out}")
+    return None
+
+
+def _run_live(arguments: list[str], state_dir: Path | None, port: int) -> None:
+    import asyncio
+    import secrets
+    import tempfile
+
+    from dtvd.monitor.demonstration import DaemonFailed, simulated_daemon
+    from dtvd.monitor.server import listening, serve
+
+    token = secrets.token_urlsafe(24)
+
+    def announce(address: str) -> None:
+        print(f"\nOpen {address}#{token} and press Start. Ctrl-C ends the demonstration.\n", flush=True)
+
+    try:
+        with listening(port) as listener, tempfile.TemporaryDirectory(prefix="dtvd-demo-") as scratch:
+            folder = state_dir or Path(scratch)
+            with simulated_daemon(folder, arguments):
+                asyncio.run(serve(folder, token, listener, announce))
+    except DaemonFailed as failure:
+        raise typer.Exit(failure.exit_code) from failure
 
 
 def _print_timeline(treatment: "Treatment") -> None:

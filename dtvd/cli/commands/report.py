@@ -1,0 +1,35 @@
+"""`dtvd report`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtvd.cli import options, output
+from dtvd.errors import InputError
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A session, or the results of `dtvd replay`.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default DIR/report.html.")] = None,
+) -> None:
+    """Write one printable page about a session or a replay."""
+    out = out or folder / "report.html"
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the report's name must end in .html")
+
+    import tempfile
+
+    from dtvd.monitor.report import render_report
+    from dtvd.monitor.stored_run import load_run
+    from dtvd.offline.saving import staged_file
+
+    with tempfile.TemporaryDirectory(prefix="dtvd-") as scratch:
+        run = load_run(folder, Path(scratch), partial(options.load_config, overrides=None))
+        with staged_file(out) as draft:
+            draft.write_text(render_report(run), encoding="utf-8", errors="replace")
+    output.warn(run.remarks)
+    print(f"The report is in {output.printable(out)}")

@@ -1,0 +1,70 @@
+"""Who may see the page's data and command the daemon.
+
+Any page in the operator's browser, and any user of the computer, can reach a loopback port. The token
+keeps out both. The Host must be a loopback name, or a foreign name rebound to 127.0.0.1 would pass for
+this origin; the Origin must be this page's own; and no other page may frame it to steer a click.
+"""
+
+import os
+import re
+import secrets
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler
+
+from dtvd.errors import InputError
+
+ADDRESS = "127.0.0.1"
+_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # any port, for the near end of an SSH tunnel
+_TOKEN = re.compile(rb"[\w-]{22,200}")  # 128 bits or more, and safe in an address
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def load_token(path: Path) -> str:
+    """Made once and kept, so that an open page outlives a restart. Its owner and group can read it."""
+    try:
+        if not path.exists():
+            with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=".token-") as draft:
+                os.fchmod(draft.fileno(), 0o640)
+                print(secrets.token_urlsafe(24), file=draft, flush=True)
+                os.fsync(draft.fileno())
+                with suppress(FileExistsError):  # another monitor was quicker
+                    os.link(draft.name, path)
+        token = path.read_bytes().strip()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; keep the token elsewhere with --token-file") from error
+    if not _TOKEN.fullmatch(token):
+        raise InputError(
+            f"{path}: is no token of 22 to 200 letters, digits, - and _; name another --token-file"
+        )
+    return token.decode()
+
+
+def is_token(given: str, token: str) -> bool:
+    return given.isascii() and secrets.compare_digest(given, token)
+
+
+@web.middleware
+async def own_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    host, origin = request.headers.get(hdrs.HOST, ""), request.headers.get(hdrs.ORIGIN)
+    if not _HOST.fullmatch(host):
+        raise web.HTTPForbidden(text=f"Open the monitor as {ADDRESS} or localhost.")
+    # A browser names the origin of every command and WebSocket, but not when it merely opens a page.
+    if origin != f"http://{host}" and (origin is not None or request.path.startswith("/api/")):
+        raise web.HTTPForbidden(text="Only the monitor's own page may ask this.")
+    return await handler(request)
+
+
+async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)

@@ -1,0 +1,102 @@
+"""What the monitor knows of one daemon's run, from its telemetry alone. No I/O and no clock."""
+
+import math
+from collections import deque
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from dtvd.control.events import Reason
+from dtvd.control.modes import Mode
+from dtvd.monitor.cycles import Beat, Closures, Cycle, lay_out
+from dtvd.monitor.traces import KEPT_SAMPLES, Traces
+from dtvd.offline.drive_log import DriveLog
+from dtvd.recordings.session_format import Record
+
+RECENT_BEATS = 20  # four rounds of listening beats, so the share covered does not swing with them
+LONGEST_REST_MS = 1500  # a cycle at the slowest treated rate
+
+
+class Bedside:
+    def __init__(self) -> None:
+        self._forget()
+
+    def _forget(self) -> None:
+        self.status: dict[str, Any] | None = None
+        self.session = ""
+        self.status_host_s = self.signal_host_s = -math.inf  # when the daemon sent the newest of each
+        self.traces, self.units = Traces(), ["", ""]
+        self.last_pause: tuple[str, int] | None = None  # of vibration mode: its reason, and when it ended
+        self._drive = DriveLog()
+        self._beats: deque[Beat] = deque(maxlen=RECENT_BEATS + 1)
+        self._closures: Closures | None = None
+        self._withholding: str | None = None
+        self._seq = -1
+
+    def see(self, topic: str, body: Record, data: bytes = b"") -> None:
+        session = PurePath(body["session"]).name if topic == "status" else self.session
+        if body["seq"] <= self._seq or (self.session and session != self.session):
+            self._forget()  # another run, whose samples count from 0 again
+        self._seq = body["seq"]
+        if topic == "status":
+            self.status, self.status_host_s, self.session = body, body["sent_host_s"], session
+            self._take_calibration(body["last_calibration"])
+        elif topic == "waveform":
+            block = np.frombuffer(data, "<f4").reshape(-1, body["samples"])
+            self.traces.add(body["first_sample"], block.astype(float))
+            self.signal_host_s, self.units = body["sent_host_s"], body["units"][:2]
+        else:
+            self._see_record(body)
+
+    def treated_cycles(self) -> list[Cycle]:
+        """The latest whole cycles of this spell of vibration mode."""
+        if not self.status or self.status["mode"] != Mode.VIBRATION:
+            return []
+        since_sample = self.status["last_calibration"]["last_r_sample"]
+        beats = [beat for beat in self._beats if beat.r_sample > since_sample]
+        return lay_out(beats, self._drive.bursts, self.status["settings"]["burst"]["run_down_ms"])[:-1]
+
+    @property
+    def just_vibrated(self) -> bool:
+        bursts = self._drive.bursts
+        return bool(
+            bursts and self.status and self.status["samples"] - bursts[-1].stop_sample < LONGEST_REST_MS
+        )
+
+    def marks(self) -> dict[str, Any]:
+        """What goes on the sweeps. MC and AC are measured in a calibration's cycles, and expected later."""
+        oldest_sample = self.traces.end_sample - KEPT_SAMPLES
+        calibration = self.status and self.status["last_calibration"]
+        measured = {r: (mc, ac) for r, mc, ac in calibration["cycles"]} if calibration else {}
+        beats = []
+        for beat in (beat for beat in self._beats if beat.r_sample > oldest_sample):
+            mc, ac = measured.get(beat.r_sample, (None, None))
+            if expected := beat.mode == Mode.VIBRATION and beat.closures:
+                mc, ac = (None if ms is None else beat.r_sample + round(ms) for ms in expected)
+            beats.append(
+                {"r": beat.r_sample, "kind": beat.kind, "mc": mc, "ac": ac, "expected": bool(expected)}
+            )
+        bursts = [
+            (b.start_sample, b.stop_sample) for b in self._drive.bursts if b.stop_sample > oldest_sample
+        ]
+        return {"beats": beats, "bursts": bursts}
+
+    def _see_record(self, record: Record) -> None:
+        self._drive.see(record)
+        del self._drive.bursts[: -2 * RECENT_BEATS]
+        match record["type"]:
+            case "BeatSeen":
+                self._beats.append(Beat(record["r_sample"], record["kind"], record["mode"], self._closures))
+            case "CalibrationEnded":
+                self._take_calibration(record)
+            case "Withholding":
+                if self._withholding not in (None, Reason.QRS_ONSET) and record["reason"] is None:
+                    self.last_pause = self._withholding, record["sample"]
+                self._withholding = record["reason"]
+            case "ModeChanged":
+                self.last_pause = self._withholding = None
+
+    def _take_calibration(self, ended: Record | None) -> None:
+        if ended and ended["accepted"]:
+            self._closures = Closures(ended["r_mc_ms"], ended["r_ac_ms"])

@@ -1,0 +1,135 @@
+"""Follows the daemon's telemetry, and cuts it into frames for the pages. It asks the daemon nothing."""
+
+import asyncio
+import json
+import logging
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+import zmq.asyncio
+
+from dtvd.cardiac.cycle import LONGEST_MS
+from dtvd.daemon.picks import Pick
+from dtvd.daemon.state_dir import TELEMETRY_SOCKET, socket_path
+from dtvd.daemon.telemetry import QUEUED_MESSAGES, TELEMETRY_VERSION
+from dtvd.monitor.bedside import Bedside
+from dtvd.monitor.overlay import draw_overlay
+from dtvd.monitor.signals import session_signals
+from dtvd.monitor.view import describe
+
+_log = logging.getLogger(__name__)
+
+FRAME_VERSION = 1
+SILENCE_S = 2.0  # then it connects afresh: the folder itself may have been replaced
+LONGEST_HOLD_S = 0.25  # a page hears four times a second that the monitor lives, whatever the daemon does
+OVERLAY_RETRY_S = 0.2  # the daemon writes its signals out every 0.4 s
+
+
+@dataclass
+class Cursor:
+    """What one page has been sent."""
+
+    session: str = ""
+    end_sample: int = 0
+    overlay: str | None = None
+
+
+class Feed:
+    def __init__(self, state_dir: Path) -> None:
+        self._state_dir, self._bedside = state_dir, Bedside()
+        self._news = asyncio.Event()
+        self._overlay: tuple[object, str] = None, ""  # which calibration, and its picture
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_overlay())
+            with zmq.asyncio.Context() as context:
+                while True:
+                    await self._listen(context)
+
+    async def next_frame(self, cursor: Cursor) -> dict[str, Any]:
+        """Wait for new samples, but not long. The ages let a page judge the frame by its own clock."""
+        asked_host_s = time.monotonic()
+        nothing_new = cursor.session and cursor.end_sample == self._bedside.traces.end_sample
+        if nothing_new or not self._bedside.status:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), LONGEST_HOLD_S)
+        bedside, host_s = self._bedside, time.monotonic()
+        lag_ms = (bedside.status or {}).get("sample_age_ms") or 0
+        frame = {
+            "version": FRAME_VERSION,
+            "session": bedside.session,
+            "host_s": host_s,
+            "held_ms": 1000 * (host_s - asked_host_s),
+            "status_age_ms": _age_ms(host_s - bedside.status_host_s),
+            "signal_age_ms": _age_ms(host_s - bedside.signal_host_s + lag_ms / 1000),
+            "view": describe(bedside),
+            "traces": bedside.traces.since(cursor.end_sample if cursor.session == bedside.session else 0),
+            "units": bedside.units,
+            "marks": bedside.marks(),
+        }
+        cursor.session, cursor.end_sample = bedside.session, bedside.traces.end_sample
+        # Never the picture of one calibration beside the figures of another.
+        overlay = self._overlay[1] if self._overlay[0] == self._calibration_key() else ""
+        if overlay != cursor.overlay:
+            frame["overlay"] = cursor.overlay = overlay
+        return frame
+
+    async def _listen(self, context: zmq.asyncio.Context) -> None:
+        """Until the daemon falls silent."""
+        try:
+            with context.socket(zmq.SUB) as line, socket_path(self._state_dir, TELEMETRY_SOCKET) as path:
+                line.linger, line.rcvhwm = 0, QUEUED_MESSAGES
+                line.subscribe("")
+                line.connect(f"ipc://{path}")
+                while await line.poll(round(1000 * SILENCE_S)):
+                    self._take(*await line.recv_multipart())
+        except OSError:
+            await asyncio.sleep(SILENCE_S)
+
+    def _take(self, topic: bytes, text: bytes, data: bytes = b"") -> None:
+        body = json.loads(text)
+        # What another version of dtvd says is not guessed at. The page then has no data, and says so.
+        if body.get("version") == TELEMETRY_VERSION and "sent_host_s" in body:
+            self._bedside.see(topic.decode(), body, data)
+            if topic == b"waveform":
+                self._news.set()
+                self._news.clear()
+
+    def _calibration_key(self) -> tuple[str, int] | None:
+        last = self._bedside.status and self._bedside.status["last_calibration"]
+        return (self._bedside.session, last["sample"]) if last else None
+
+    async def _keep_overlay(self) -> None:
+        """From the session's own signals, so that it is there for a monitor that started late too."""
+        while True:
+            if (key := self._calibration_key()) and key != self._overlay[0] and self._bedside.status:
+                session, last = (
+                    self._state_dir / "sessions" / key[0],
+                    self._bedside.status["last_calibration"],
+                )
+                if (picture := await asyncio.to_thread(_overlay_of, session, last)) is not None:
+                    self._overlay = key, picture
+            await asyncio.sleep(OVERLAY_RETRY_S)
+
+
+def _overlay_of(session: Path, last: dict[str, Any]) -> str | None:
+    """None while its cycles have yet to reach the disk."""
+    try:
+        signals = session_signals(session)
+        if signals.samples < last["last_r_sample"] + LONGEST_MS:
+            return None
+        picks = [Pick(*cycle) for cycle in last["cycles"]]
+        return draw_overlay(signals, picks, last["r_mc_ms"], last["r_ac_ms"]) or ""
+    except (OSError, ValueError, KeyError) as error:
+        _log.warning("The calibration's cycles cannot be shown: %s", error)
+        return ""
+
+
+def _age_ms(age_s: float) -> float | None:
+    return round(1000 * age_s, 1) if math.isfinite(age_s) else None

@@ -1,0 +1,79 @@
+// Puts the monitor's words and numbers on the page.
+
+import { $, element, setList, setText } from "./dom.js";
+
+const UNKNOWN = "– –";
+const PRIORITY_MARKS = { high: "!!!", medium: "!!", low: "!" };
+const SOUND_LABELS = {
+  off: ["Alarm sound is OFF", "touch to turn it on"],
+  ready: ["Alarm sound is on", "touch to test it"],
+  sounding: ["Pause the sound", "for 2 minutes"],
+  paused: ["Sound is PAUSED", "touch to resume"],
+};
+
+/** `view` is null when it is stale. */
+export function showNumbers(view, signalsLive) {
+  const measured = signalsLive ? view : null;
+  setText("heart-rate", measured?.heart_rate ?? UNKNOWN);
+  setText("covered", measured?.covered ?? UNKNOWN);
+  setText("time-left", measured?.time_left ?? UNKNOWN);
+  setText("ecg-quality", measured?.ecg_quality ?? UNKNOWN);
+  setText("scg-quality", measured?.scg_quality ?? UNKNOWN);
+}
+
+export function showTreatment(view) {
+  $("state").dataset.tone = view.tone;
+  for (const id of ["headline", "mode", "why", "notice", "prescription"]) setText(id, view[id]);
+  $("notice").hidden = !view.notice;
+  setText("confirm-notice", view.notice);
+  setText("rate-limits", view.rate_limits);
+
+  $("rig").hidden = !view.rig;
+  $("rig").disabled = !view.scenario;
+  setText("rig-name", view.rig);
+  setText("rig-detail", view.scenario ? `${view.scenario} ▾` : "no patient");
+  showCalibration(view.calibration);
+}
+
+function showCalibration({ verdict, outdated, progress, figures }) {
+  setText("verdict", verdict);
+  $("calibration").classList.toggle("outdated", outdated);
+  $("gathering").hidden = !progress;
+  if (progress) {
+    const [value, max] = progress;
+    setText("gathered", `Cycle ${value} of ${max}`);
+    Object.assign($("progress"), { max, value });
+  }
+  setList("figures", figures, ([name, figure]) => [element("dt", name), element("dd", figure)]);
+}
+
+/** The monitor draws it from numbers alone. */
+export function showOverlay(svg) {
+  const picture = svg ? [new DOMParser().parseFromString(svg, "image/svg+xml").documentElement] : [];
+  $("overlay").replaceChildren(...picture);
+}
+
+export function showAlarms(alarms) {
+  setList("alarms", alarms, ({ priority, title, message, latched }) =>
+    element("div", [element("b", `${PRIORITY_MARKS[priority]} ${title}`), element("span", message)], {
+      className: `alarm ${priority} ${latched ? "latched" : ""}`,
+      title: `${title}, ${priority} priority. ${message}`,
+    }),
+  );
+}
+
+export function showSound({ state, pauseLeftMs }) {
+  const [label, action] = SOUND_LABELS[state];
+  $("sound").dataset.state = state;
+  setText("sound-state", label);
+  setText("sound-action", pauseLeftMs ? `${Math.ceil(pauseLeftMs / 1000)} s left; ${action}` : action);
+}
+
+let toastTimer;
+
+export function toast(text, forMs) {
+  setText("toast", text);
+  $("toast").hidden = false;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => ($("toast").hidden = true), forMs);
+}

@@ -1,0 +1,57 @@
+// The line to the monitor. Each frame is asked for, so none can wait in a queue unnoticed, and no timer
+// is involved, which a browser would slow down in a hidden tab.
+
+import { sinceMs, stamp } from "./clock.js";
+
+const FRAME_VERSION = 1;
+const WRONG_TOKEN = 4401;
+const RETRY_MS = 500;
+const GIVE_UP_MS = 3000; // on a line that is open but silent
+
+export const token = () => location.hash.slice(1);
+
+export class Link {
+  frame = null;
+  askedAt = stamp(); // for that frame
+  refusal = ""; // why there will be no frames until somebody acts
+
+  #onFrame;
+  #onChange;
+  #socket = null;
+  #waitingSince = stamp();
+
+  constructor(onFrame, onChange) {
+    [this.#onFrame, this.#onChange] = [onFrame, onChange];
+    this.#connect();
+    setInterval(() => {
+      const closed = this.#socket.readyState === WebSocket.CLOSED;
+      if (closed || sinceMs(this.#waitingSince) > GIVE_UP_MS) this.#connect();
+    }, RETRY_MS);
+  }
+
+  #connect() {
+    if (this.#socket) {
+      this.#socket.onmessage = null;
+      this.#socket.close();
+    }
+    const socket = new WebSocket(`ws://${location.host}/api/v1/live`);
+    const ask = (text) => {
+      this.#waitingSince = stamp();
+      socket.send(text);
+    };
+    socket.onopen = () => ask(token());
+    socket.onmessage = ({ data }) => {
+      const [frame, askedAt] = [JSON.parse(data), this.#waitingSince];
+      ask("next");
+      this.refusal = frame.version === FRAME_VERSION ? "" : "dtvd has been updated. Reload this page.";
+      if (this.refusal) return;
+      this.#onFrame(frame); // first: a frame that cannot be shown must not count as news
+      [this.frame, this.askedAt] = [frame, askedAt];
+      this.#onChange();
+    };
+    socket.onclose = ({ code }) => {
+      if (code === WRONG_TOKEN) this.refusal = "The token is wrong. Open the address that dtvd printed.";
+    };
+    [this.#socket, this.#waitingSince] = [socket, stamp()];
+  }
+}

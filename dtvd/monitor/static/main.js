@@ -1,0 +1,58 @@
+// Wires the parts together, and redraws whenever news comes or time passes without any.
+
+import { Stop } from "./commands.js";
+import { Controls } from "./controls.js";
+import { showAlarms, showNumbers, showOverlay, showSound, showTreatment, toast } from "./display.js";
+import { $, setText } from "./dom.js";
+import { holdOff, judge } from "./freshness.js";
+import { Link } from "./link.js";
+import { Sound } from "./sound.js";
+import { Sweep } from "./sweep.js";
+
+const LOOK_EVERY_MS = 100;
+const CONFIRMATION_SHOWN_MS = 2500;
+
+// Stop comes first, so that it works even if something below fails.
+const stop = new Stop(refresh, () => toast("Stop confirmed: no treatment is running.", CONFIRMATION_SHOWN_MS));
+const link = new Link(take, refresh);
+const controls = new Controls(link, stop);
+const sweep = new Sweep($("sweep"));
+const sound = new Sound();
+
+function take(frame) {
+  sweep.take(frame);
+  if (frame.view) showTreatment(frame.view);
+  if ("overlay" in frame) showOverlay(frame.overlay);
+}
+
+function refresh() {
+  const { live, why } = judge(link);
+  const view = live === "none" ? null : link.frame.view;
+  document.body.dataset.live = live;
+  setText("no-data-why", live === "none" ? why : "");
+  setText("no-signal-why", live === "status" ? why : "");
+  $("unconfirmed").hidden = !stop.trouble;
+  setText("unconfirmed-why", stop.trouble && `The page keeps trying, but ${stop.trouble}.`);
+  showNumbers(view, live === "all");
+  controls.follow(stop.pending ? null : view);
+
+  const own = (title, message) => ({ id: title, priority: "high", title, message });
+  const alarms = [...(view?.alarms ?? [own("No live data", "Alarms from the controller cannot be shown.")])];
+  if (live === "status" && !alarms.some(({ id }) => id === "daq_lost")) alarms.unshift(own("No live signal", ""));
+  if (stop.trouble) alarms.unshift(own("Stop not confirmed", "Press the emergency stop."));
+  showAlarms(alarms);
+  sound.follow(alarms);
+  showSound(sound);
+  document.title = `${alarms[0]?.title ?? view.headline} - dtvd`;
+  holdOff($("frozen"));
+}
+
+setInterval(refresh, LOOK_EVERY_MS);
+document.addEventListener("visibilitychange", refresh);
+$("sound").onclick = () => sound.press();
+for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => sound.allow());
+
+// A screen that goes dark shows no alarm. The lock lapses whenever the page is hidden.
+const stayAwake = () => document.hidden || navigator.wakeLock?.request().catch(() => {});
+document.addEventListener("visibilitychange", stayAwake);
+stayAwake();

@@ -1,0 +1,109 @@
+"""What the page is told to say."""
+
+from itertools import count
+
+import pytest
+
+from dtvd.control.alarms import Alarm
+from dtvd.control.controller import Controller
+from dtvd.control.events import Command, PlanBurst, Reason
+from dtvd.control.settings import Settings
+from dtvd.daemon.status import StatusBoard
+from dtvd.monitor import wording
+from dtvd.monitor.bedside import Bedside
+from dtvd.monitor.cycles import Beat, Closures, covered_percent, lay_out
+from dtvd.monitor.view import describe
+from dtvd.offline.drive import Burst
+from dtvd.recordings.session_format import decision_record, note_record
+from tests.core import rig
+
+
+class Watched:
+    """A controller whose telemetry reaches a monitor, and whose vibrator does as planned if it `obeys`."""
+
+    def __init__(self, seconds, obeys=True, config=None):
+        self.controller, self.bedside, self._seq = (
+            Controller(config or Settings(), rig.MODEL),
+            Bedside(),
+            count(),
+        )
+        self._board, self._obeys = StatusBoard(self.controller), obeys
+        r = rig.steady_r(1000 * seconds)
+        self.take(self.controller.command(Command.START))
+        self.take(self.controller.feed(rig.draw_ecg(r, 1000 * seconds), rig.draw_scg(r, 1000 * seconds)))
+
+    def take(self, events):
+        for event in events:
+            self._board.see(event)
+            self._send("event", decision_record(event))
+            if isinstance(event, PlanBurst) and self._obeys:
+                for edge, at in (("started", event.start_sample), ("stopped", event.stop_sample)):
+                    facts = {"burst_id": event.burst_id, "edge": edge, "cause": "schedule", "edge_sample": at}
+                    self._send("burst", note_record("DriveEdge", at, **facts))
+
+    def view(self, **changes):
+        about = {"session": "a", "signals": "daq", "vibrator": "real"}
+        self._send("status", self._board.snapshot(samples_flow=True) | about | changes)
+        return describe(self.bedside)
+
+    def _send(self, topic, body):
+        self.bedside.see(topic, body | {"seq": next(self._seq), "sent_host_s": 0.0})
+
+
+def test_every_reason_and_alarm_has_its_words():
+    assert set(wording.REASONS) >= set(Reason)
+    assert set(wording.ALARM_TITLES) == set(Alarm)
+
+
+def test_a_treatment_in_progress():
+    view = Watched(30).view(withholding=None)
+    assert (view["headline"], view["heart_rate"], view["time_left"], view["rig"]) == (
+        "Vibrating in diastole",
+        "75",
+        "19:30",
+        "",
+    )
+    assert 85 <= int(view["covered"]) <= 93  # 420 ms of 460, less the listening beats' wait
+    assert view["allowed"] == {"start": False, "recalibrate": True, "ack": False}
+
+
+@pytest.mark.parametrize(
+    ("obeys", "headline"), [(True, "Vibrating in diastole"), (False, "Not vibrating: paused")]
+)
+def test_the_trigger_is_a_pause_only_if_no_burst_gets_through(obeys, headline):
+    assert Watched(30, obeys).view(withholding=Reason.QRS_ONSET)["headline"] == headline
+
+
+def test_a_pause_says_why_and_what_to_do():
+    view = Watched(30).view(withholding=Reason.ECG_CLIPPED)
+    assert (view["tone"], view["why"]) == (
+        "paused",
+        "The ECG's peaks are clipped. Lower the amplifier's gain.",
+    )
+
+
+def test_a_stuck_vibrator_is_never_called_still_and_alarms_come_by_priority():
+    watched = Watched(20)
+    for alarm in (Alarm.TIME_LIMIT, Alarm.LINK_LOST, Alarm.VIBRATOR_STUCK):
+        watched.take(watched.controller.report(alarm, True))
+    view = watched.view()
+    assert view["headline"] == "Shaking out of control"
+    assert [alarm["priority"] for alarm in view["alarms"]] == ["high", "medium", "low"]
+
+
+def test_the_opt_in_and_simulated_signals_are_labelled():
+    view = Watched(1, config=rig.SENSED).view(signals="simulated")
+    assert (view["notice"], view["rig"]) == (wording.SENSED_NOTICE, "Simulation, real vibrator")
+
+
+def test_bursts_are_judged_against_the_next_r_and_the_calibration():
+    beats = [Beat(r, "normal", "vibration", Closures(-5, 300)) for r in (0, 1000, 1700, 2700, 3700)]
+    bursts = [
+        Burst(1, 320, 950, "planned"),
+        Burst(2, 1290, 1700, "qrs_onset"),
+        Burst(3, 3020, 3600, "planned"),
+    ]
+    cycles = lay_out(beats, bursts, run_down_ms=10, break_samples=[3650])
+    figures = [(cycle.after_ac_ms, cycle.before_next_ms) for cycle in cycles]
+    assert figures == [(20, 35), (-10, -15), (None, None), (20, None), (None, None)]
+    assert covered_percent(cycles) == pytest.approx(100 * (630 + 395) / (695 + 395 + 695))
