@@ -16,11 +16,13 @@ import numpy as np
 from bedside import bedside, cpu_s, machine, memory_mb, quantiles
 
 from simulators.patient import Patient
+from tests.monitor.rig import TOUCH_SCREEN, Monitor, chromium
 
 RATE_BPM, SPIKED_SHARE, SIGNAL_MS = 90, 0.85, 1_500_000
 SPIKE_BEFORE_R_MS = (125, 170)  # in the burst, and far enough from its planned stop not to hide a slow one
 CLEAR_MS = 45
 HOGS_PER_CORE = 2
+LOADS = {"none": "No other load", "page": "The monitor open in Chromium", "cores": "Every core loaded"}
 
 
 def spiked_patient() -> list[np.ndarray]:
@@ -74,16 +76,20 @@ def compare(daemon, first_sample_host_s: float, edges: list) -> dict[str, list[f
     return found
 
 
-def measure(wanted: int, loaded: bool) -> None:
+def measure(wanted: int, load: str) -> None:
     done, results, edges = multiprocessing.Event(), multiprocessing.Queue(), []
     with (
-        bedside(spiked_patient(), "calibration.max_age_s = 30") as (daemon, daq, firmware),
+        bedside(spiked_patient(), "calibration.max_age_s = 35") as (daemon, daq, firmware),
         ExitStack() as hogs,
     ):
-        for _ in range(HOGS_PER_CORE * os.cpu_count() if loaded else 0):
+        for _ in range(HOGS_PER_CORE * os.cpu_count() if load == "cores" else 0):
             hog = hogs.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
             hogs.callback(hog.kill)
         multiprocessing.Process(target=probe_machine, args=(done, results), daemon=True).start()
+        if load == "page":
+            monitor = hogs.enter_context(Monitor("monitor", "--state-dir", daemon.state_dir, "--port", 0))
+            page = hogs.enter_context(chromium()).new_page(viewport=TOUCH_SCREEN)
+            page.goto(monitor.address)
         pid, first_sample_host_s = daemon.process.pid, daq.first_sample_host_s
         began_s, began_cpu_s = time.monotonic(), cpu_s(pid)
         heap_mb = []
@@ -92,6 +98,8 @@ def measure(wanted: int, loaded: bool) -> None:
             time.sleep(5)
             edges += firmware.read_edges()
             heap_mb.append(memory_mb(pid, "RssAnon"))
+            if load == "page":
+                page.wait_for_selector("body[data-live=all]", state="attached")
             if daemon.status()["mode"] in ("idle", "fault"):
                 sys.exit(f"the treatment ended early:\n{daemon.log}")
             if (
@@ -102,7 +110,7 @@ def measure(wanted: int, loaded: bool) -> None:
         share = (cpu_s(pid) - began_cpu_s) / (time.monotonic() - began_s)
         done.set()
         print(
-            "\nEvery core loaded" if loaded else "\nNo other load",
+            f"\n{LOADS[load]}",
             f"(priority {daemon.status()['realtime_priority']})",
         )
         for name, values_ms in (*found.items(), ("an idle process waking", results.get())):
@@ -123,8 +131,8 @@ def measure(wanted: int, loaded: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stops", type=int, default=500)
-    parser.add_argument("--load", choices=["off", "on"], nargs="+", default=["off", "on"])
+    parser.add_argument("--load", choices=LOADS, nargs="+", default=list(LOADS))
     arguments = parser.parse_args()
     print(machine())
     for load in arguments.load:
-        measure(arguments.stops, load == "on")
+        measure(arguments.stops, load)

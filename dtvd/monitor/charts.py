@@ -160,7 +160,7 @@ def strips(
 def approach(cycle: Cycle, at_stop: bool) -> str:
     ms = (cycle.before_next_ms if at_stop else cycle.after_ac_ms) or 0.0
     if at_stop:
-        return f"Still {ms:.0f} ms before systole" if ms >= 0 else f"Shook {-ms:.0f} ms into systole"
+        return f"At rest {ms:.0f} ms before systole" if ms >= 0 else f"Shook {-ms:.0f} ms into systole"
     return f"Began {abs(ms):.0f} ms {'after' if ms >= 0 else 'before'} the calibrated AC"
 
 

@@ -85,11 +85,11 @@ def _totals(totals: dict[str, Any], cycles: list[Cycle]) -> list[tuple[str, str,
     clearances_ms = [cycle.clearance_ms for cycle in cycles if cycle.clearance_ms is not None]
     touches_ms = [-ms for ms in clearances_ms if ms < 0]
     closest = f"the closest kept {min(clearances_ms):.0f} ms away" if clearances_ms else "no burst to judge"
-    alarms = ", ".join(wording.alarm_title(alarm).lower() for alarm in totals["alarms"])
+    alarms = ", ".join(wording.alarm_title(alarm) for alarm in totals["alarms"])
     return [
         ("Length", wording.minutes(totals["duration_s"]), f"{totals['beats']} beats"),
         ("Vibration", wording.minutes(totals["vibration_s"]), f"in {totals['bursts']} bursts"),
-        ("Diastole covered", "-" if covered is None else f"{covered:.0f}%", "in vibration mode, estimated"),
+        ("Diastole covered", "-" if covered is None else f"{covered:.0f}%", "in vibration mode"),
         (
             "Bursts into systole",
             str(len(touches_ms)),
@@ -158,7 +158,9 @@ def _log(run: StoredRun) -> list[tuple[str, str, str, str]]:
     for event in run.outcome.events:
         at = wording.minutes(event.sample / RATE_HZ)
         if isinstance(event, ModeChanged):
-            lines.append((at, "", f"{wording.MODES[event.mode]} mode", wording.sentence(event.why)))
+            lines.append(
+                (at, "", f"{wording.MODES[event.mode]} mode", wording.sentence(wording.spelt_out(event.why)))
+            )
         elif isinstance(event, AlarmChanged):
             priority = str(event.priority) if event.state is AlarmState.ACTIVE else ""
             lines.append(

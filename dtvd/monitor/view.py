@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dtvd.cardiac.samples import RATE_HZ
-from dtvd.control.alarms import Alarm, AlarmState, Priority
+from dtvd.control.alarms import ALARMS, Alarm, AlarmState, Priority
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
 from dtvd.monitor import wording
@@ -55,7 +55,7 @@ def _state(status: Status, active: set[str], cycles: Sequence[Cycle], bedside: B
         tone, headline, why = "danger", "Shaking out of control", "Lift the vibrator off and cut its power."
     elif mode == Mode.FAULT:
         tone, headline = "fault", "Not vibrating: fault"
-        if all(alarm["state"] == AlarmState.LATCHED for alarm in status["alarms"]):
+        if not any(ALARMS[Alarm(alarm)].latching for alarm in active):
             why = "The alarm's cause is gone. Press Acknowledge, then Start."
     elif mode == Mode.IDLE:
         tone, headline = "idle", "Not vibrating"

@@ -91,6 +91,15 @@ def test_a_stuck_vibrator_is_never_called_still_and_alarms_come_by_priority():
     assert [alarm["priority"] for alarm in view["alarms"]] == ["high", "medium", "low"]
 
 
+def test_a_fault_whose_cause_is_gone_asks_for_the_acknowledgement_whatever_else_is_up():
+    watched = Watched(20)
+    for alarm, present in ((Alarm.LINK_LOST, True), (Alarm.IRREGULAR_RHYTHM, True)):
+        watched.take(watched.controller.report(alarm, present))
+    assert "Remove its cause" in watched.view()["why"]
+    watched.take(watched.controller.report(Alarm.LINK_LOST, False))
+    assert "cause is gone" in watched.view()["why"]
+
+
 def test_the_opt_in_and_simulated_signals_are_labelled():
     view = Watched(1, config=rig.SENSED).view(signals="simulated")
     assert (view["notice"], view["rig"]) == (wording.SENSED_NOTICE, "Simulation, real vibrator")

@@ -71,9 +71,9 @@ export class Painter {
     const pen = this.#pen;
     this.#text("ecg", BEAT_LABELS[kind] ?? "R", x(r), 0.085);
     if (expected) this.#fill("systole", x(Math.min(r, mc ?? r)), x(ac), BAR);
-    // Each label stands inside systole, clear of the bursts.
+    // Each label leans into systole, away from the bursts.
     for (const [name, sample, side] of [["mc", mc, 1], ["ac", ac, -1]].filter(([, at]) => at !== null)) {
-      this.#text(name, name.toUpperCase(), x(sample) + side * 0.8 * this.#rem, SCG_LANE[0] + 0.005);
+      this.#text(name, name.toUpperCase(), x(sample) + side * 0.4 * this.#rem, SCG_LANE[0] + 0.005);
       pen.beginPath();
       if (expected) {
         pen.moveTo(x(sample), BAR[1] * this.#canvas.height);
