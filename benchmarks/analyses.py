@@ -29,7 +29,7 @@ def morphology(data: Path) -> None:
         for name, label, split in (
             ("patients", "ejection_fraction", 50),
             ("patients", "age", 70),
-            ("exercise", "age", 25),
+            ("exercise", "age", 30),
         ):
             cohort = api.read_cohort(data / name / "index.csv", label, split)
             positive = "under 50" if label == "ejection_fraction" else None

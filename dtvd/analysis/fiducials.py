@@ -33,9 +33,9 @@ class Fiducials:
 
 
 def find_fiducials(segmentation: Segmentation) -> Fiducials:
-    """MC, IM and AO open the first candidate record that the QDA chose. AC opens the second, and MO ends it.
+    """MC, IM and AO open the first candidate record. AC opens the second, and MO ends it.
 
-    The paper's points were checked by eye. Here a beat is dropped if a closure strays from its neighbours'.
+    The paper's points were checked by eye. Here each beat's record is the one most like its neighbours'.
     """
     rows = [
         np.add(found.beat.r_sample, (*found.records_ms[Profile.MC][:3], *found.records_ms[Profile.AC][::3]))

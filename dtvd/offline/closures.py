@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtvd.cardiac.calibration import OUTLIER_MS, Refusal, Timing, calibrate
+from dtvd.cardiac.calibration import OUTLIER_MS, Refusal, Timing, calibrate, robust_mean
 from dtvd.cardiac.candidates import Candidates, Profile, candidates
 from dtvd.cardiac.ensemble import Ensemble
-from dtvd.cardiac.qda import Model
+from dtvd.cardiac.qda import Model, Qda
 from dtvd.control.settings import CalibrationSettings
 from dtvd.offline.segmentation import Heartbeat, Segmentation
 
@@ -22,7 +22,7 @@ class Closures:
         Profile, tuple[int, ...]
     ]  # the chosen record's four points, from R; it opens on the closure
     refusal: Refusal | None  # of the group
-    strays: bool  # a closure lies far from the group's
+    strays: bool  # it has no record near one of the group's closures
 
 
 def find_closures(segmentation: Segmentation, model: Model) -> Iterator[Closures]:
@@ -34,18 +34,24 @@ def find_closures(segmentation: Segmentation, model: Model) -> Iterator[Closures
     for group in np.array_split(np.arange(len(usable)), max(1, len(usable) // settings.cycles)):
         beats, cycles = zip(*(usable[at] for at in group), strict=True)
         verdict, ensemble = calibrate(cycles, Timing.SCG, model, settings.max_spread_ms), Ensemble(cycles)
-        means = {Profile.MC: verdict.mc, Profile.AC: verdict.ac}
-        records = {profile: candidates(profile, ensemble) for profile in Profile}
+        agreed = {profile: _agreed(model.qda[profile], candidates(profile, ensemble)) for profile in Profile}
         for row, beat in enumerate(beats):
-            chosen = {
-                p: _choose(model, p, each[row]) for p, each in records.items() if len(each[row].first_ms)
-            }
-            near = [
-                p in chosen and mean and abs(chosen[p][0] - mean.mean_ms) <= OUTLIER_MS
-                for p, mean in means.items()
-            ]
-            yield Closures(beat, chosen, verdict.refusal, not all(near))
+            chosen = {profile: found for profile, records in agreed.items() if (found := records[row])}
+            yield Closures(beat, chosen, verdict.refusal, strays=len(chosen) < len(Profile))
 
 
-def _choose(model: Model, profile: Profile, records: Candidates) -> tuple[int, ...]:
-    return tuple(records.points_ms[model.qda[profile].log_odds(records.features).argmax()].tolist())
+def _agreed(qda: Qda, cycles: list[Candidates]) -> list[tuple[int, ...] | None]:
+    """Each cycle's record that is most like the group's, if it opens near that one.
+
+    Left to itself the QDA flips between neighbouring records, which a mean forgives and a label does not.
+    """
+    picks = np.array([c.points_ms[qda.log_odds(c.features).argmax()] for c in cycles if len(c.first_ms)])
+    usual = robust_mean(picks[:, 0].tolist()) if len(picks) else None
+    if usual is None:
+        return [None] * len(cycles)
+    picks = picks[np.abs(picks[:, 0] - usual.mean_ms) <= OUTLIER_MS]
+    typical = picks[np.abs(picks[:, None] - picks).sum(axis=(1, 2)).argmin()]
+    near = [c.points_ms[np.abs(c.first_ms - typical[0]) <= OUTLIER_MS] for c in cycles]
+    return [
+        tuple(own[np.abs(own - typical).sum(axis=1).argmin()].tolist()) if len(own) else None for own in near
+    ]

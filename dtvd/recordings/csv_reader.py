@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dtvd.recordings.clock import Grid, Rows, first_times, fit_grid, on_grid
-from dtvd.recordings.csv_cells import StampParser, is_stamp, to_number
+from dtvd.recordings.csv_cells import StampParser, is_missing, is_stamp, to_number
 from dtvd.recordings.csv_layout import Layout, sniff_layout
 from dtvd.recordings.csv_rows import RowParser
 from dtvd.recordings.errors import BadInput
@@ -30,7 +30,10 @@ class CsvReader(Reader):
         self._stamps: StampParser | None = None
         self._grid: Grid | None = None
         if (column := self._time_column) is not None:
-            self._stamps = _stamp_parser(layout.sample_rows[0][column])
+            times = [
+                row[column] for row in layout.sample_rows if column < len(row) and not is_missing(row[column])
+            ]
+            self._stamps = _stamp_parser(next(iter(times), ""))
             unit_s = 1.0 if self._stamps else time_unit_s(layout.names[column], layout.units[column])
             self._grid = fit_grid(*first_times(self._rows([column])), unit_s, stated_hz)
         self.signals = {

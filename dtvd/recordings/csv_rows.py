@@ -33,6 +33,7 @@ class RowParser:
         self._time_column = time_column
         self._converters = {time_column: stamps} if stamps and time_column is not None else {}
         self._open_blank_line: int | None = None
+        self._first_timeless_line: int | None = None
 
     def read(self, path: Path, warn: Callable[[str], None]) -> Iterator[Rows]:
         size = path.stat().st_size
@@ -51,6 +52,8 @@ class RowParser:
                     if len(rows.values):
                         yield rows
                 first_line += text.count("\n")
+        if self._first_timeless_line:
+            warn(f"rows without a time were left out, the first on line {self._first_timeless_line}")
 
     def parse(self, text: str, first_line: int, progress: float) -> Rows:
         line_count = text.count("\n") + 1
@@ -138,6 +141,9 @@ class RowParser:
                 )
             if len(cells) < width or any(cells[width:]):
                 raise BadInput(f"line {number} should have {width} cells, and has {len(cells)}")
+            if self._time_column is not None and is_missing(cells[self._time_column]):
+                self._first_timeless_line = self._first_timeless_line or number
+                continue  # the next time shows the gap
             rows.append([self._parse_cell(cells[column], column, number) for column in self._columns])
             line_numbers.append(number)
         return np.array(rows, dtype=np.float64), np.array(line_numbers, dtype=np.int64)
@@ -152,8 +158,6 @@ class RowParser:
                 return value
         except ValueError:
             pass
-        if is_missing(cell):
-            raise BadInput(f"line {line_number} has no time")
         name = self._layout.names[column] or column
         expected = "a time in seconds, h:m:s or ISO 8601 like the rest" if is_time else "a number"
         mark = " with a decimal comma like the rest" if self._layout.decimal_comma and "." in cell else ""

@@ -135,7 +135,7 @@ class Recording:
     def _block(self, rows: list[Samples], first: int) -> Samples:
         block = np.array(rows if len(rows) > 1 else [rows[0], np.full(len(rows[0]), np.nan)])
         self._missing += np.isnan(block[: len(rows)]).sum(axis=1)
-        self.crc32 = zlib.crc32(block[:2].T.astype("<f4").tobytes(), self.crc32)
+        self.crc32 = zlib.crc32(block[:2].T.astype("<f8").tobytes(), self.crc32)
         spans = (self._shaken - first).clip(0, block.shape[1])
         for start, stop in spans[spans[:, 0] < spans[:, 1]]:
             block[1, start:stop] = np.nan

@@ -62,7 +62,7 @@ def _doubt(beat: Heartbeat, closures: Closures | None) -> str:
         return closures.refusal.partition(":")[0]
     if not beat.clean:
         return "this beat or the next is ectopic, noisy or missing"
-    return "far from the neighbouring beats' closures" if closures.strays else ""
+    return "no closure near the neighbouring beats'" if closures.strays else ""
 
 
 def _is_used(row: Row) -> bool:

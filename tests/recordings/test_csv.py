@@ -209,7 +209,6 @@ def test_a_rate_that_changes_late_in_the_file_is_refused(save, refusal):
         ("ECG,SCG\nabout 1,2\n3,4\n5,6\n", {"rate_hz": 500}, "line 2: 'about 1' in column ECG"),
         (with_line(30, "0.028,1"), {}, "line 30 should have 3 cells, and has 2"),
         (with_line(30, "0.028,1,5,2"), {}, "line 30 should have 3 cells, and has 4"),
-        (with_line(30, ",1,2"), {}, "line 30 has no time"),
         (with_line(30, "0.001,1,2"), {}, "line 30: time goes backwards"),
         (with_line(30, "0.027,1,2"), {}, "line 30 repeats the time"),
         (with_line(41, "1e300,1,2"), {}, "line 41: .*jumps"),
@@ -257,6 +256,15 @@ def test_only_a_last_row_that_is_torn_is_left_out(ending, rows, save):
     recording = open_recording(save(HEADER + whole + ending))
     assert sum(len(ecg) for ecg, _ in recording.blocks()) == rows
     assert recording.warnings == [f"{recording.path}: line 32 is cut off, and was left out"] * (rows == 30)
+
+
+@pytest.mark.parametrize("row", [",1,2", "NaN,NaN,NaN", "#REF!,1,2"])
+def test_a_row_without_a_time_is_a_gap(row, save, read):
+    expected = read(save(PLAIN))
+    expected[:, 28] = np.nan
+    recording = open_recording(save(with_line(30, row)))
+    np.testing.assert_array_equal(np.hstack(list(recording.signals())), expected)
+    assert "the first on line 30" in recording.warnings[0]
 
 
 def test_what_is_not_a_readable_file_is_refused(tmp_path, refusal):
