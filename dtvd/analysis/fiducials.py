@@ -21,6 +21,7 @@ FEATURES = (
     *("mean_frequency_hz", "median_frequency_hz", "power"),
 )
 BAND_HZ = (10, 60)  # the paper's
+GROUP_BEATS = 200  # that agree on their records: a point that changed waves would pass for a breath
 FEWEST_BEATS = 5  # for a least and a greatest value to scale by
 
 
@@ -39,7 +40,7 @@ def find_fiducials(segmentation: Segmentation) -> Fiducials:
     """
     rows = [
         np.add(found.beat.r_sample, (*found.records_ms[Profile.MC][:3], *found.records_ms[Profile.AC][::3]))
-        for found in find_closures(segmentation, load_model())
+        for found in find_closures(segmentation, load_model(), GROUP_BEATS)
         if found.beat.clean and not found.strays and found.refusal is not Refusal.NO_HEART_SIGNAL
     ]
     rows = [row for row in rows if (np.diff(row) > 0).all()]

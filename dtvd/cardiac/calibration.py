@@ -10,7 +10,7 @@ import numpy as np
 
 from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, candidates, window_ms
 from dtvd.cardiac.cycle import Cycle
-from dtvd.cardiac.ensemble import Ensemble
+from dtvd.cardiac.ensemble import Ensemble, Sound
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
@@ -92,6 +92,11 @@ def calibrate(
     return found
 
 
+def worth_retrying(cycles: Sequence[Cycle]) -> bool:
+    """Whether these, pooled, have a second sound. It takes a third of the time that a calibration does."""
+    return _second_sound(Ensemble(cycles)).evidence >= LEAST_POOLED_EVIDENCE
+
+
 def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
     """The mean of the picks near their median. A cycle without a pick counts as an outlier."""
     found = np.sort([pick for pick in picks_ms if pick is not None])
@@ -123,9 +128,7 @@ def _from_scg(
     mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
     pooled = Ensemble([*refused, *cycles]) if refused else ensemble
-    opens_ms, closes_ms = window_ms(Profile.AC, pooled)
-    sound = pooled.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
-    t_wave = ensemble.t_wave
+    sound, t_wave = _second_sound(pooled), ensemble.t_wave
 
     if ac is None or sound.evidence < (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
         return replace(found, refusal=Refusal.NO_AC)
@@ -144,6 +147,11 @@ def _from_scg(
         ac_late_ms=max(0.0, sound.onset_ms - ac.mean_ms),
         listener=AcListener(pooled, round(ac.mean_ms), cycles, faint=evidence < LEAST_EVIDENCE),
     )
+
+
+def _second_sound(ensemble: Ensemble) -> Sound:
+    opens_ms, closes_ms = window_ms(Profile.AC, ensemble)
+    return ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
 
 
 def _confidence(ac: Estimate, evidence: float, onset_ms: int) -> float:

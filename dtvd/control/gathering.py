@@ -1,6 +1,6 @@
 """Non-vibration mode: collects usable cycles, and calibrates on them."""
 
-from dtvd.cardiac.calibration import Calibration, Estimate, Timing, calibrate
+from dtvd.cardiac.calibration import Calibration, Estimate, Timing, calibrate, worth_retrying
 from dtvd.cardiac.cycle import LEAD_MS, LONGEST_MS, Cycle
 from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.ecg_filter import EcgFilter
@@ -64,6 +64,8 @@ class Gathering:
             return None, []
         self._untried = 0
         cycles, earlier = known[-count:], known[:-count][-POOLED_CYCLES:]
+        if not self.complete and self._timing is Timing.SCG and not worth_retrying([*earlier, *cycles]):
+            return None, []
         result = calibrate(cycles, self._timing, model, self._settings.max_spread_ms, earlier)
         if result.refusal and not self.complete:
             return None, []

@@ -25,13 +25,13 @@ class Closures:
     strays: bool  # it has no record near one of the group's closures
 
 
-def find_closures(segmentation: Segmentation, model: Model) -> Iterator[Closures]:
+def find_closures(segmentation: Segmentation, model: Model, group_beats: int = 15) -> Iterator[Closures]:
     """In order. A beat without a whole, quiet SCG or a known rate is passed over."""
     settings = CalibrationSettings()
     usable = [(beat, cycle) for beat in segmentation.beats if (cycle := segmentation.cycle(beat))]
     if len(usable) < FEWEST_CYCLES:
         return
-    for group in np.array_split(np.arange(len(usable)), max(1, len(usable) // settings.cycles)):
+    for group in np.array_split(np.arange(len(usable)), max(1, len(usable) // group_beats)):
         beats, cycles = zip(*(usable[at] for at in group), strict=True)
         verdict, ensemble = calibrate(cycles, Timing.SCG, model, settings.max_spread_ms), Ensemble(cycles)
         agreed = {profile: _agreed(model.qda[profile], candidates(profile, ensemble)) for profile in Profile}

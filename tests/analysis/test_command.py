@@ -35,7 +35,7 @@ def analyze(cli, lab, monkeypatch):
 
 
 def drawn(result, name):
-    assert (result.code, result.err) == (0, "")
+    assert result.code == 0, result.err
     assert "not a diagnosis" in result.out
     assert imread(name).std() > 0.05
     return result.out

@@ -74,7 +74,7 @@ class _Run:
         from dtvd.offline.saving import check_spares, staged_file
 
         summary = outcome.summary()
-        summary["warnings"] = summary.get("warnings") or self.warnings
+        summary["warnings"] = list(dict.fromkeys([*self.warnings, *summary.get("warnings", ())]))
         output.warn(summary["warnings"])
         if self.as_json:
             output.print_json(summary)
@@ -171,6 +171,10 @@ def respiration(
             if cohort
             else [Member(path, str(path)) for path in dict.fromkeys(recordings or [])]
         )
+        if not cohort and len(members) > 1:
+            run.warnings.append(
+                "each recording is taken to be of another person; --cohort can say who is who"
+            )
         fit = fit_respiration(members, breathing or "volume", run.load, seed, jobs or -1)
         run.finish(fit, f"Respiration from {fit.beats} beats of {fit.people} people", tables.respiration_fit)
     else:
