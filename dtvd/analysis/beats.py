@@ -60,8 +60,8 @@ def usable_beats(
 def require_beats(segmentation: Segmentation, usable: int, needed: int) -> None:
     if usable < needed:
         raise TooFewBeats(
-            f"{segmentation.name}: {usable} of its {len(segmentation.beats)} beats are normal and have"
-            f" a whole, quiet SCG; this analysis needs {needed}"
+            f"{segmentation.name}: {usable} of its {len(segmentation.beats)} beats can be used (normal"
+            f" ones, with a whole, quiet SCG that repeats); this analysis needs {needed}"
         )
 
 

@@ -22,6 +22,7 @@ LEAST_EVIDENCE = 4.5  # white noise reaches this in about one calibration in thr
 # After a refusal, the refused cycles count too. That makes a faint sound up to twice as clear and leaves
 # noise as it was, so the bar can rise, and trying again and again does not end in a chance acceptance.
 LEAST_POOLED_EVIDENCE = 6.0
+LEAST_RISE_KEPT = 0.5  # of the refused cycles': they cannot vouch for a sound that has gone since
 SOUND_PEAK_MS = 25  # how long after AC its sound peaks
 LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
@@ -92,9 +93,9 @@ def calibrate(
     return found
 
 
-def worth_retrying(cycles: Sequence[Cycle]) -> bool:
-    """Whether these, pooled, have a second sound. It takes a third of the time that a calibration does."""
-    return _second_sound(Ensemble(cycles)).evidence >= LEAST_POOLED_EVIDENCE
+def worth_retrying(cycles: Sequence[Cycle], refused: Sequence[Cycle]) -> bool:
+    """Whether there is a second sound. It takes half the time that a calibration does."""
+    return _proved_sound(Ensemble(cycles), cycles, refused) is not None
 
 
 def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
@@ -127,11 +128,11 @@ def _from_scg(
     )
     mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
-    pooled = Ensemble([*refused, *cycles]) if refused else ensemble
-    sound, t_wave = _second_sound(pooled), ensemble.t_wave
+    proved, t_wave = _proved_sound(ensemble, cycles, refused), ensemble.t_wave
 
-    if ac is None or sound.evidence < (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
+    if ac is None or proved is None:
         return replace(found, refusal=Refusal.NO_AC)
+    sound, witnesses = proved
     if ac.inliers < LEAST_INLIERS or ac.spread_ms > largest_spread_ms:
         return replace(found, refusal=Refusal.SCATTERED)
     if abs(ac.mean_ms - sound.onset_ms) > LARGEST_DISAGREEMENT_MS:
@@ -140,12 +141,29 @@ def _from_scg(
         return replace(found, refusal=Refusal.BEFORE_T_PEAK)
     if mc is None or mc.inliers <= 0.5:  # a majority will do: the stop never waits for an MC later than R
         return replace(found, refusal=Refusal.NO_MC)
-    evidence = sound.evidence * math.sqrt(len(cycles) / (len(cycles) + len(refused)))  # as one run's
+    evidence = sound.evidence * math.sqrt(len(cycles) / len(sound.rises))  # as one run's
     return replace(
         found,
         confidence=_confidence(ac, evidence, sound.onset_ms),
         ac_late_ms=max(0.0, sound.onset_ms - ac.mean_ms),
-        listener=AcListener(pooled, round(ac.mean_ms), cycles, faint=evidence < LEAST_EVIDENCE),
+        listener=AcListener(witnesses, round(ac.mean_ms), cycles, faint=evidence < LEAST_EVIDENCE),
+    )
+
+
+def _proved_sound(
+    own: Ensemble, cycles: Sequence[Cycle], refused: Sequence[Cycle]
+) -> tuple[Sound, Ensemble] | None:
+    """The second sound and the cycles that prove it: these alone if they can, else with the refused ones."""
+    if (sound := _second_sound(own)).evidence >= (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
+        return sound, own
+    if not refused:
+        return None
+    sound = _second_sound(pooled := Ensemble([*refused, *cycles]))
+    before, now = (np.median(rises) for rises in np.split(sound.rises, [len(refused)]))
+    return (
+        (sound, pooled)
+        if sound.evidence >= LEAST_POOLED_EVIDENCE and now >= LEAST_RISE_KEPT * before
+        else None
     )
 
 

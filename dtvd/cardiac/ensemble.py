@@ -33,6 +33,7 @@ class Sound:
 
     onset_ms: int  # after R: half height on its leading edge
     evidence: float  # that it is no chance swing of the noise, on the scale of Student's t
+    rises: Samples  # in each cycle, from the hush before it, in nepers
 
 
 class Ensemble:
@@ -69,12 +70,12 @@ class Ensemble:
         onset = int(np.flatnonzero(self.envelope[: peak + 1] <= (top + trough) / 2)[-1])
         hush, sound = (self.envelopes[:, onset + a : onset + b].mean(axis=1) for a, b in (HUSH_MS, SOUND_MS))
         if not (hush.min() > 0 and sound.min() > 0):
-            return Sound(onset - LEAD_MS, 0.0)
+            return Sound(onset - LEAD_MS, 0.0, np.zeros(len(hush)))
         # A real sound is louder than the hush before it in cycle after cycle, and rings alike in them.
         rises = np.log(sound / hush)
         t = rises.mean() * math.sqrt(len(rises)) / max(rises.std(ddof=1), STEADIEST_RISE)
         likeness = _likeness(self._ringing[:, onset + RING_MS[0] : onset + RING_MS[1]])
-        return Sound(onset - LEAD_MS, float(t + min(t, LIKENESS_WEIGHT * len(rises) * likeness)))
+        return Sound(onset - LEAD_MS, float(t + min(t, LIKENESS_WEIGHT * len(rises) * likeness)), rises)
 
     def agreement(self, from_ms: int, to_ms: int) -> float:
         """How alike the smoothed cycles are between two times after R."""

@@ -16,6 +16,7 @@ class Alarm(StrEnum):
     EMERGENCY_STOP = "emergency_stop"
     LEAD_OFF = "lead_off"
     DAQ_LOST = "daq_lost"
+    WIDE_TACHYCARDIA = "wide_tachycardia"
     LINK_LOST = "link_lost"
     VIBRATOR_DEAD = "vibrator_dead"
     DISK_FULL = "disk_full"
@@ -44,6 +45,9 @@ ALARMS: dict[Alarm, AlarmRule] = {
         Priority.HIGH, True, "The ECG is flat or missing. Check the electrodes and cable."
     ),
     Alarm.DAQ_LOST: AlarmRule(Priority.HIGH, True, "No samples arrive, so the heart is not being watched."),
+    Alarm.WIDE_TACHYCARDIA: AlarmRule(
+        Priority.HIGH, False, "The rhythm is fast, with wide complexes. Vibration waits. Check the patient."
+    ),
     Alarm.LINK_LOST: AlarmRule(Priority.MEDIUM, True, "The vibrator does not answer. Check its cable."),
     Alarm.VIBRATOR_DEAD: AlarmRule(
         Priority.MEDIUM, True, "The accelerometer feels no bursts. Check the vibrator's power and contact."

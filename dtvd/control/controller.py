@@ -197,6 +197,7 @@ class Controller:
         self._alarm(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR, effect)
         if rhythm.regularity is not Regularity.UNKNOWN:
             self._alarm(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, limits))
+            self._alarm(Alarm.WIDE_TACHYCARDIA, rhythm.wide_tachycardia)
 
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
@@ -236,10 +237,11 @@ class Controller:
 
     def _plan_burst(self, beat: Beat, in_force: InForce) -> Reason | None:
         not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms(beat))
-        span = schedule(beat, in_force.start_ms(beat), in_force.r_mc_ms, not_before, self.settings)
+        r_ac_ms = in_force.r_ac_ms(beat)
+        span = schedule(beat, r_ac_ms + in_force.guard_ms, in_force.r_mc_ms, not_before, self.settings)
         if isinstance(span, Reason):
             return span
-        burst = PlanBurst(self._now, self._bursts_planned + 1, *span)
+        burst = PlanBurst(self._now, self._bursts_planned + 1, *span, round(r_ac_ms, 1))
         if why := self._gate.admit(burst, self.mode):
             self._events.append(Vetoed(self._now, why))
             return Reason.GATE_VETO

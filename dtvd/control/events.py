@@ -52,6 +52,7 @@ class PlanBurst:
     burst_id: int
     start_sample: int
     stop_sample: int
+    r_ac_ms: float | None = None  # where this beat's AC is expected, with the corrections for rate and drift
 
 
 @dataclass(frozen=True, slots=True)

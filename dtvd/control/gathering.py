@@ -64,7 +64,7 @@ class Gathering:
             return None, []
         self._untried = 0
         cycles, earlier = known[-count:], known[:-count][-POOLED_CYCLES:]
-        if not self.complete and self._timing is Timing.SCG and not worth_retrying([*earlier, *cycles]):
+        if not self.complete and self._timing is Timing.SCG and not worth_retrying(cycles, earlier):
             return None, []
         result = calibrate(cycles, self._timing, model, self._settings.max_spread_ms, earlier)
         if result.refusal and not self.complete:

@@ -4,8 +4,9 @@ from collections import deque
 
 from dtvd.cardiac.calibration import Calibration
 from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import AC_MS_PER_BPM
-from dtvd.cardiac.rhythm import BeatKind, Regularity, Rhythm
+from dtvd.cardiac.rhythm import Rhythm
 from dtvd.control.chest import Chest
 from dtvd.control.events import AcChecked, Event
 from dtvd.control.settings import CalibrationSettings, Settings
@@ -22,23 +23,27 @@ class InForce:
             raise ValueError("a refused calibration cannot be put in force")
         self._settings, self._chest, self._since_sample = settings.calibration, chest, now
         self._listener, self._rate_bpm = calibration.listener, calibration.heart_rate_bpm
-        self._start_ms = calibration.ac.mean_ms + guard_ms(calibration, settings.burst.guard_ms)
+        self._r_ac_ms, self.guard_ms = calibration.ac.mean_ms, guard_ms(calibration, settings.burst.guard_ms)
         self._life_s = settings.calibration.max_age_s * (1 + calibration.confidence) / 2
         self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
         self._drift_ms: int | None = 0
         # How much later than calibrated AC was heard, and at what rate.
         self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
         self._doubtful_checks = self._beats_since_heard = 0
+        if self._listener:  # AC may have moved in the last few cycles, which the mean took for outliers
+            self._check(self._listener, self._rate_bpm)
+            if any(ms is None or ms > self._r_ac_ms + LARGEST_DRIFT_MS for ms in calibration.ac_ms[-2:]):
+                self._doubtful_checks = 1
 
-    def start_ms(self, beat: Beat) -> float:
-        """When, after R, AC and its guard are over.
+    def r_ac_ms(self, beat: Beat) -> float:
+        """When, after R, this beat's AC is expected.
 
         The rate or the listening beats alone move AC later. To move it earlier, both must agree.
         """
         rate_bpm = _filling_rate_bpm(beat.rhythm)
         by_rate_ms = AC_MS_PER_BPM * (self._rate_bpm - rate_bpm)
         by_ear_ms = [ms + AC_MS_PER_BPM * max(0.0, then_bpm - rate_bpm) for ms, then_bpm in self._checks]
-        return self._start_ms + max([by_rate_ms, *by_ear_ms])
+        return self._r_ac_ms + max([by_rate_ms, *by_ear_ms])
 
     def hush_ms(self, beat: Beat) -> int:
         """Until when, after R, this beat's burst must wait so that AC can be heard; 0 on most beats."""
@@ -58,11 +63,7 @@ class InForce:
         self._listener.hear(beat.r_sample, self._chest.quiet(start, stop))
         if not self._listener.is_current(beat.r_sample):
             return []
-        self._drift_ms = self._listener.drift_ms()
-        if self._drift_ms is not None:
-            self._checks.append((self._drift_ms, beat.rhythm.heart_rate_bpm or self._rate_bpm))
-        doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
-        self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
+        self._check(self._listener, beat.rhythm.heart_rate_bpm or self._rate_bpm)
         return [AcChecked(now, self._drift_ms)]
 
     def why_stale(self, beat: Beat) -> str | None:
@@ -81,6 +82,13 @@ class InForce:
             return f"the calibration is {self._life_s:.0f} s old"
         return None
 
+    def _check(self, listener: AcListener, rate_bpm: float) -> None:
+        self._drift_ms = listener.drift_ms()
+        if self._drift_ms is not None:
+            self._checks.append((self._drift_ms, rate_bpm))
+        doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
+        self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
+
     def _listening_is_due(self, beat: Beat) -> bool:
         if self._doubtful_checks or (self._listener and not self._listener.is_current(beat.r_sample)):
             return True
@@ -93,10 +101,9 @@ def guard_ms(calibration: Calibration, least_ms: float) -> float:
 
 
 def _filling_rate_bpm(rhythm: Rhythm) -> float:
-    """The rate that sets this beat's systole: a pause fills the ventricle more, and it ejects for longer."""
+    """The rate that sets this beat's systole: after a long interval the fuller ventricle ejects longer."""
     assert rhythm.usual_rr_ms
-    pause = rhythm.kind is BeatKind.LATE or rhythm.regularity is Regularity.IRREGULAR
-    return 60_000 / (max(rhythm.usual_rr_ms, rhythm.last_rr_ms or 0) if pause else rhythm.usual_rr_ms)
+    return 60_000 / max(rhythm.usual_rr_ms, rhythm.last_rr_ms or 0)
 
 
 def rate_moved(from_bpm: float, to_bpm: float, settings: CalibrationSettings) -> bool:

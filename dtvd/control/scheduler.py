@@ -6,7 +6,7 @@ from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import BeatKind, Regularity
 from dtvd.control.events import Reason
-from dtvd.control.settings import RhythmSettings, Settings
+from dtvd.control.settings import LEAST_MARGIN_MS, RhythmSettings, Settings
 
 SHORTEST_BURST_MS = 40  # two periods at 50 Hz: anything shorter is a knock, not a vibration
 R_DOUBT_MS = 2  # R is placed on a smoothed ECG, and a sharp peak may really come this much sooner
@@ -52,8 +52,9 @@ def schedule(
     if rhythm.regularity is Regularity.UNKNOWN or not (rhythm.earliest_rr_ms and rhythm.usual_rr_ms):
         return Reason.RHYTHM_UNKNOWN
     next_r_ms, longest_ms = rhythm.earliest_rr_ms, burst.max_length_ms
-    # A trigger this early stills the chest by R on its own, so the plan need not allow for the rare beat.
-    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= burst.latency_ms + burst.run_down_ms + R_DOUBT_MS:
+    # A trigger this early stills the chest in time on its own, so the plan need not allow for the rare beat.
+    before_r_ms = R_DOUBT_MS - min(r_mc_ms, 0.0) + burst.margin_ms - LEAST_MARGIN_MS
+    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= burst.latency_ms + burst.run_down_ms + before_r_ms:
         next_r_ms = rhythm.likely_rr_ms
     if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
         next_r_ms, longest_ms = rhythm.usual_rr_ms, min(longest_ms, settings.control.sensed_length_ms)

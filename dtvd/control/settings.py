@@ -9,6 +9,7 @@ __all__ = ["Settings"]
 LONGEST_BURST_MS = 1000  # a diastole at 40 bpm
 LONGEST_SENSED_MS = 300  # the longer a burst in fibrillation, the likelier that a beat lands in it
 SHORTEST_REST_MS = 200  # the shortest systole, with its guard
+LEAST_MARGIN_MS = 5  # for the forecast's own rounding; the trigger answers for a beat that beats it
 LONGEST_LATENCY_MS = 30  # any slower, and a stop on QRS onset would come well into systole
 
 
@@ -67,8 +68,8 @@ class BurstSettings(Section):
         description="Wait this long after AC at full confidence. Less confidence adds to it.",
     )
     margin_ms: float = Field(
-        default=5,
-        ge=5,
+        default=LEAST_MARGIN_MS,
+        ge=LEAST_MARGIN_MS,
         le=200,
         description="Be still this long before the earliest expected beat.",
     )

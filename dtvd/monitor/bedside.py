@@ -9,7 +9,7 @@ import numpy as np
 
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
-from dtvd.monitor.cycles import Beat, Closures, Cycle, lay_out
+from dtvd.monitor.cycles import Beat, Closures, Cycle, expecting, lay_out
 from dtvd.monitor.traces import KEPT_SAMPLES, Traces
 from dtvd.offline.drive_log import DriveLog
 from dtvd.recordings.session_format import Record
@@ -88,6 +88,8 @@ class Bedside:
         match record["type"]:
             case "BeatSeen":
                 self._beats.append(Beat(record["r_sample"], record["kind"], record["mode"], self._closures))
+            case "PlanBurst" if self._beats:
+                self._beats[-1] = expecting(self._beats[-1], record.get("r_ac_ms"))
             case "CalibrationEnded":
                 self._take_calibration(record)
             case "Withholding":

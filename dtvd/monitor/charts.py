@@ -80,10 +80,7 @@ def stack(cycles: Sequence[Cycle], run_down_ms: int) -> str:
     r = np.array([cycle.beat.r_sample for cycle in cycles])
     at_s = r / RATE_HZ
     next_ms = np.array([cycle.next_r_sample or np.nan for cycle in cycles]) - r
-    ac_ms = [
-        c.beat.closures.r_ac_ms if c.beat.closures and c.beat.mode == Mode.VIBRATION else np.nan
-        for c in cycles
-    ]
+    ac_ms = [c.beat.closures.r_ac_ms if c.beat.closures and c.bursts else np.nan for c in cycles]
     bars = np.array(
         [(n, b.start_sample, b.stop_sample + run_down_ms) for n, c in enumerate(cycles) for b in c.bursts],
         dtype=int,
@@ -98,7 +95,7 @@ def stack(cycles: Sequence[Cycle], run_down_ms: int) -> str:
         linewidth=thickness,
         label="burst, with its run-down",
     )
-    panel.plot(ac_ms, at_s, color=AC, linewidth=1.2, label="calibrated AC")
+    panel.plot(ac_ms, at_s, color=AC, linewidth=1.2, label="expected AC")
     panel.plot(next_ms, at_s, ".", color=INK, markersize=2, label="next R")
     touched = [n for n, cycle in enumerate(cycles) if (cycle.clearance_ms or 0) < 0]
     panel.plot(next_ms[touched], at_s[touched], "x", color=TOUCH, label=f"into systole ({len(touched)})")
@@ -161,7 +158,7 @@ def approach(cycle: Cycle, at_stop: bool) -> str:
     ms = (cycle.before_next_ms if at_stop else cycle.after_ac_ms) or 0.0
     if at_stop:
         return f"At rest {ms:.0f} ms before systole" if ms >= 0 else f"Shook {-ms:.0f} ms into systole"
-    return f"Began {abs(ms):.0f} ms {'after' if ms >= 0 else 'before'} the calibrated AC"
+    return f"Began {abs(ms):.0f} ms {'after' if ms >= 0 else 'before'} the expected AC"
 
 
 def _mode_spans(outcome: Outcome) -> dict[Mode, list[tuple[int, int]]]:

@@ -1,7 +1,7 @@
 """Lays the bursts against the beats.
 
 A patient has no truth. Systole is taken to run from R, or from the calibrated MC if that is earlier, to
-the calibrated AC. Each R was really seen; AC was measured on other beats, and may have moved since.
+the AC that the controller expected. Each R was really seen; AC was measured on other beats.
 """
 
 from bisect import bisect_left
@@ -23,6 +23,13 @@ class Beat(NamedTuple):
     kind: str
     mode: str
     closures: Closures | None  # of the last accepted calibration
+
+
+def expecting(beat: Beat, r_ac_ms: float | None) -> Beat:
+    """With the AC that its burst was planned from."""
+    return (
+        beat._replace(closures=beat.closures._replace(r_ac_ms=r_ac_ms)) if beat.closures and r_ac_ms else beat
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,19 +11,19 @@ from dtvd.analysis.beats import evenly
 from dtvd.analysis.morphology import measure_morphology
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import AlarmState
-from dtvd.control.events import AlarmChanged, BeatSeen, CalibrationEnded, ModeChanged, Vetoed
+from dtvd.control.events import AlarmChanged, BeatSeen, CalibrationEnded, ModeChanged, PlanBurst, Vetoed
 from dtvd.control.modes import Mode
 from dtvd.control.settings import Settings
 from dtvd.daemon.picks import Pick, PickCollector
 from dtvd.errors import InputError
 from dtvd.monitor import charts, wording
-from dtvd.monitor.cycles import Beat, Closures, Cycle, covered_percent, lay_out
+from dtvd.monitor.cycles import Beat, Closures, Cycle, covered_percent, expecting, lay_out
 from dtvd.monitor.overlay import draw_overlay
 from dtvd.monitor.stored_run import StoredRun
 from dtvd.monitor.templating import TEMPLATES
 from dtvd.offline.segmentation import segment
 
-STRIPS_AT_STOP, STRIPS_AT_START = 4, 2  # a stop meets a real R, and a start only the calibrated AC
+STRIPS_AT_STOP, STRIPS_AT_START = 4, 2  # a stop meets a real R, and a start only the expected AC
 MOST_OVERLAYS = 500  # an hour of nothing but refusals, at any rate up to 125 bpm
 MOST_LOG_LINES = 2000
 CONSISTENCY_S = 600  # of signal for the NPC: it has long settled by then, and the report stays quick
@@ -72,6 +72,8 @@ def _follow(run: StoredRun) -> tuple[list[Beat], list[tuple[CalibrationEnded, li
         picks.see(event)
         if isinstance(event, BeatSeen):
             beats.append(Beat(event.r_sample, event.kind, event.mode, closures))
+        elif isinstance(event, PlanBurst) and beats:
+            beats[-1] = expecting(beats[-1], event.r_ac_ms)
         elif isinstance(event, CalibrationEnded):
             calibrations.append((event, picks.take(event)))
             if event.accepted and event.r_ac_ms is not None:

@@ -52,6 +52,7 @@ ALARM_TITLES: dict[str, str] = {
     Alarm.EMERGENCY_STOP: "Emergency stop",
     Alarm.LEAD_OFF: "ECG lead off",
     Alarm.DAQ_LOST: "Signals lost",
+    Alarm.WIDE_TACHYCARDIA: "Wide tachycardia",
     Alarm.LINK_LOST: "Vibrator disconnected",
     Alarm.VIBRATOR_DEAD: "Vibration not felt",
     Alarm.DISK_FULL: "Cannot record",

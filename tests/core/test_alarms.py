@@ -8,7 +8,13 @@ from dtvd.control.modes import Mode
 from dtvd.control.settings import Settings
 from tests.core import rig
 
-ADVISORY = [Alarm.RATE_OUT_OF_RANGE, Alarm.IRREGULAR_RHYTHM, Alarm.REPEATED_REFUSAL, Alarm.TIME_LIMIT]
+ADVISORY = [
+    Alarm.WIDE_TACHYCARDIA,
+    Alarm.RATE_OUT_OF_RANGE,
+    Alarm.IRREGULAR_RHYTHM,
+    Alarm.REPEATED_REFUSAL,
+    Alarm.TIME_LIMIT,
+]
 LATCHING = [alarm for alarm in Alarm if alarm not in ADVISORY]
 WHOLE_LIFE = ["active", "latched", "clear"]
 

@@ -128,16 +128,27 @@ def test_a_less_confident_calibration_starts_its_bursts_later():
 
 
 def test_a_sound_too_faint_for_one_run_is_proved_by_the_refused_cycles():
-    silent, clear = cycles(count=60, r_ac_ms=np.nan), cycles(count=60)
-    faint = [
-        replace(one, scg=one.scg + 0.05 * (other.scg - one.scg))
-        for one, other in zip(silent, clear, strict=True)
-    ]
-    model = model_picking(Profile.AC, [340] * 30)
-    assert calibrate(faint[-15:], Timing.SCG, model, 20).refusal is Refusal.NO_AC
-    pooled = calibrate(faint[-15:], Timing.SCG, model, 20, faint[:-15])
-    assert pooled.refusal is None
-    assert pooled.confidence < calibration(cycles()).confidence - 0.15
+    pairs = zip(cycles(count=60, r_ac_ms=np.nan), cycles(count=60), strict=True)
+    faint = [replace(silent, scg=silent.scg + 0.04 * (clear.scg - silent.scg)) for silent, clear in pairs]
+    model, proved = model_picking(Profile.AC, [340] * 120), []
+    for first in range(0, 60, 15):
+        own, others = faint[first : first + 15], faint[:first] + faint[first + 15 :]
+        if calibrate(own, Timing.SCG, model, 20).refusal is Refusal.NO_AC:
+            proved.append(calibrate(own, Timing.SCG, model, 20, others))
+    assert {found.refusal for found in proved} == {None}
+    assert max(found.confidence for found in proved) < calibration(cycles()).confidence - 0.15
+
+
+@pytest.mark.parametrize("with_sound", [0, 3, 6])
+def test_refused_cycles_do_not_vouch_for_a_sound_that_has_gone(with_sound):
+    run = cycles(count=60, r_ac_ms=np.where(np.arange(60) < 45 + with_sound, 340, np.nan))
+    found = calibrate(run[-15:], Timing.SCG, model_picking(Profile.AC, [340] * 15), 20, run[:-15])
+    assert found.refusal is Refusal.NO_AC
+
+
+def test_refused_cycles_do_not_hold_back_a_clear_sound():
+    run = cycles(count=60, r_ac_ms=np.where(np.arange(60) < 45, np.nan, 340))
+    assert calibrate(run[-15:], Timing.SCG, rig.MODEL, 20, run[:-15]).refusal is None
 
 
 def another_hearts(length_ms):

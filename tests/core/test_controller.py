@@ -105,7 +105,7 @@ def test_a_missing_scg_is_named():
 
 
 def test_the_gate_stops_what_a_wrong_calibration_would_start(monkeypatch):
-    monkeypatch.setattr(InForce, "start_ms", lambda *_: 175)
+    monkeypatch.setattr(InForce, "r_ac_ms", lambda *_: 150)
     outcome = rig.run(rig.steady_ecg(25_000))
     assert not outcome.bursts
     assert {veto.why for veto in outcome.of(Vetoed)} == {"it would start in systole"}
@@ -147,6 +147,7 @@ def test_a_wide_complex_tachycardia_is_not_treated_and_a_narrow_one_is():
     assert narrow.bursts
     assert not wide.bursts
     assert Reason.WIDE_TACHYCARDIA in rig.reasons(wide)
+    assert (rig.alarm_states(narrow), rig.alarm_states(wide)) == ([], [(Alarm.WIDE_TACHYCARDIA, "active")])
 
 
 def test_a_calibration_without_confidence_lasts_half_the_set_age():
@@ -188,6 +189,18 @@ def test_a_drifting_ac_is_followed_and_calibrated_anew(ms_per_s):
     outcome, spare_ms = with_ac(lambda r: 350 + ms_per_s * (r / 1000 - 45), 90_000)
     assert spare_ms >= 5
     assert f"aortic closure drifted by {'+' if ms_per_s > 0 else '-'}" in why_recalibrated(outcome)[0]
+
+
+@pytest.mark.parametrize("cycles", [3, 4, 5])
+def test_an_ac_that_moved_in_a_calibrations_last_cycles_holds_the_first_bursts_back(cycles):
+    _, spare_ms = with_ac(lambda r: np.where(r > 14_900 - cycles * rig.RR_MS, 400, 340), 22_000)
+    assert spare_ms >= 10
+
+
+def test_the_first_long_interval_already_delays_the_start():
+    r = [*range(500, 20_000, 550), *range(20_400, 23_000, 650)]
+    plans = [plan for plan in rig.run(rig.draw_ecg(r, 23_000)).of(PlanBurst) if plan.sample > 20_400]
+    assert plans[0].r_ac_ms == pytest.approx(506 - 2.1 * 60_000 / 650, abs=2)
 
 
 def test_after_a_long_pause_ac_is_heard_again_before_it_is_trusted():

@@ -56,6 +56,11 @@ def test_the_plan_leans_on_the_trigger_only_if_it_would_still_the_chest_by_r(lea
     assert span_ms(beat(lead_ms=lead_ms), latency_ms=latency_ms)[1] == next_r_ms - 5 - 10 - latency_ms
 
 
+@pytest.mark.parametrize("change", [{"r_mc_ms": -10}, {"margin_ms": 15}])
+def test_an_early_mc_or_a_wider_margin_asks_as_much_more_of_the_trigger(change):
+    assert [span_ms(beat(lead_ms=lead_ms), **change)[1] for lead_ms in (26, 27)] == [920, 945]
+
+
 @pytest.mark.parametrize("irregular_rhythm", ["withhold", "sensed"])
 @pytest.mark.parametrize(
     ("change", "reason"),

@@ -74,6 +74,16 @@ def test_the_trigger_is_a_pause_only_if_no_burst_gets_through(obeys, headline):
     assert Watched(30, obeys).view(withholding=Reason.QRS_ONSET)["headline"] == headline
 
 
+def test_bursts_are_judged_against_the_ac_that_the_controller_expected():
+    watched = Watched(30)
+    controller = watched.controller
+    r = [at - 30_000 for at in range(30_100, 60_000, 920)]  # ten beats a minute slower
+    watched.take(controller.feed(rig.draw_ecg(r, 30_000), rig.draw_scg(r, 30_000, 360)))
+    watched.view()
+    after_ac_ms = [cycle.after_ac_ms for cycle in watched.bedside.treated_cycles()]
+    assert min(after_ac_ms) == pytest.approx(16, abs=2)
+
+
 def test_a_pause_says_why_and_what_to_do():
     view = Watched(30).view(withholding=Reason.ECG_CLIPPED)
     assert (view["tone"], view["why"]) == (
