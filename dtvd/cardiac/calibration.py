@@ -94,8 +94,8 @@ def calibrate(
 
 
 def worth_retrying(cycles: Sequence[Cycle], refused: Sequence[Cycle]) -> bool:
-    """Whether there is a second sound. It takes half the time that a calibration does."""
-    return _proved_sound(Ensemble(cycles), cycles, refused) is not None
+    """Whether there is a second sound. It takes a third of the time that a calibration does."""
+    return _proved_sound(cycles, refused) is not None
 
 
 def robust_mean(picks_ms: Sequence[int | None]) -> Estimate | None:
@@ -128,7 +128,7 @@ def _from_scg(
     )
     mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
-    proved, t_wave = _proved_sound(ensemble, cycles, refused), ensemble.t_wave
+    proved, t_wave = _proved_sound(cycles, refused), ensemble.t_wave
 
     if ac is None or proved is None:
         return replace(found, refusal=Refusal.NO_AC)
@@ -150,21 +150,18 @@ def _from_scg(
     )
 
 
-def _proved_sound(
-    own: Ensemble, cycles: Sequence[Cycle], refused: Sequence[Cycle]
-) -> tuple[Sound, Ensemble] | None:
-    """The second sound and the cycles that prove it: these alone if they can, else with the refused ones."""
-    if (sound := _second_sound(own)).evidence >= (LEAST_POOLED_EVIDENCE if refused else LEAST_EVIDENCE):
-        return sound, own
-    if not refused:
-        return None
+def _proved_sound(cycles: Sequence[Cycle], refused: Sequence[Cycle]) -> tuple[Sound, Ensemble] | None:
+    """The second sound, and the cycles that prove it.
+
+    After a refusal the earlier cycles must agree, even if that delays a good calibration: an SCG that is out
+    of step with the ECG, but of the same rate, falls into step for 15 beats now and then.
+    """
     sound = _second_sound(pooled := Ensemble([*refused, *cycles]))
+    if not refused:
+        return (sound, pooled) if sound.evidence >= LEAST_EVIDENCE else None
     before, now = (np.median(rises) for rises in np.split(sound.rises, [len(refused)]))
-    return (
-        (sound, pooled)
-        if sound.evidence >= LEAST_POOLED_EVIDENCE and now >= LEAST_RISE_KEPT * before
-        else None
-    )
+    proved = sound.evidence >= LEAST_POOLED_EVIDENCE and now >= LEAST_RISE_KEPT * before
+    return (sound, pooled) if proved else None
 
 
 def _second_sound(ensemble: Ensemble) -> Sound:

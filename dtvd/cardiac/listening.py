@@ -1,8 +1,8 @@
 """Follows AC during vibration mode, on the beats whose burst is held back until after it.
 
 R-AC can move by 100 ms at a steady rate while a person recovers from effort, so the rate alone does not
-tell when a calibration has gone stale. What is heard lags by up to three listening beats, so the default
-guard after AC absorbs a drift of about 1 ms a second, the fastest seen in recovery from exercise.
+tell when a calibration has gone stale. What is heard lags by up to three listening beats. With its trend
+carried on, the guard absorbs a drift of 1 ms a second, the fastest seen in recovery from exercise.
 """
 
 from collections import deque
@@ -22,6 +22,7 @@ SETTLE_MS = 10  # at either end, for the filter
 BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
 FAINT_BEATS = 10  # for a sound that one run of cycles could not prove; its wider guard bears the lag
 LEAST_LIKENESS = 0.6  # correlation with the calibration's envelope
+LEAST_DEPTH = 0.4  # of that envelope's: a ripple in the noise often has its shape, but not its contrast
 LONGEST_GAP_MS = 20_000  # longer than the sparsest listening that can be set: what was heard is old
 
 
@@ -32,6 +33,7 @@ class AcListener:
         """It begins with the last of the calibration's `cycles` in mind, so that it lags no more at first."""
         pattern = ensemble.envelope[LEAD_MS + r_ac_ms + PATTERN_MS[0] : LEAD_MS + r_ac_ms + PATTERN_MS[1]]
         self._pattern = (pattern - pattern.mean()) / np.linalg.norm(pattern - pattern.mean())
+        self._depth = np.linalg.norm(pattern - pattern.mean()) / pattern.mean()
         self.beats = FAINT_BEATS if faint else BEATS
         self._heard: deque[Samples | None] = deque(maxlen=self.beats)
         # When, after R, the chest must be quiet.
@@ -66,4 +68,6 @@ class AcListener:
         match = shifts @ self._pattern
         best = int(match.argmax())
         size = np.linalg.norm(shifts[best] - shifts[best].mean())
-        return best + REACH_MS[0] if size > 0 and match[best] >= LEAST_LIKENESS * size else None
+        alike = size > 0 and match[best] >= LEAST_LIKENESS * size
+        distinct = match[best] >= LEAST_DEPTH * self._depth * shifts[best].mean()
+        return best + REACH_MS[0] if alike and distinct else None

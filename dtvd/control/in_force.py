@@ -29,11 +29,10 @@ class InForce:
         self._drift_ms: int | None = 0
         # How much later than calibrated AC was heard, and at what rate.
         self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
-        self._doubtful_checks = self._beats_since_heard = 0
-        if self._listener:  # AC may have moved in the last few cycles, which the mean took for outliers
+        # AC may have moved in the calibration's last few cycles, so the first beat listens.
+        self._doubtful_checks, self._beats_since_heard = 0, settings.calibration.listen_every_beats
+        if self._listener:
             self._check(self._listener, self._rate_bpm)
-            if any(ms is None or ms > self._r_ac_ms + LARGEST_DRIFT_MS for ms in calibration.ac_ms[-2:]):
-                self._doubtful_checks = 1
 
     def r_ac_ms(self, beat: Beat) -> float:
         """When, after R, this beat's AC is expected.
@@ -43,6 +42,8 @@ class InForce:
         rate_bpm = _filling_rate_bpm(beat.rhythm)
         by_rate_ms = AC_MS_PER_BPM * (self._rate_bpm - rate_bpm)
         by_ear_ms = [ms + AC_MS_PER_BPM * max(0.0, then_bpm - rate_bpm) for ms, then_bpm in self._checks]
+        if by_ear_ms:  # what was heard is about as old as these checks span, so a rise has gone on as far
+            by_ear_ms.append(2 * by_ear_ms[-1] - by_ear_ms[0])
         return self._r_ac_ms + max([by_rate_ms, *by_ear_ms])
 
     def hush_ms(self, beat: Beat) -> int:

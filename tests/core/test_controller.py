@@ -138,7 +138,7 @@ def test_a_faster_rate_does_not_advance_the_start_while_ac_is_heard_where_it_was
     starts = np.array([burst.start_sample for burst in outcome.bursts])
     after_r_ms = starts - r[r.searchsorted(starts) - 1]
     assert why_recalibrated(outcome) == []
-    assert after_r_ms.min() >= after_r_ms[0] - 3
+    assert after_r_ms.min() >= after_r_ms[1] - 3
 
 
 def test_a_wide_complex_tachycardia_is_not_treated_and_a_narrow_one_is():
@@ -179,7 +179,7 @@ def with_ac(r_ac_ms, length_ms, spoil_ecg=slice(0)):
 def test_one_burst_in_five_waits_so_that_ac_can_be_heard():
     outcome, _ = with_ac(lambda r: 340 + 0 * r, 60_000)
     waited = [(burst.start_sample - 500) % rig.RR_MS > 400 for burst in outcome.bursts]
-    assert waited[:50] == [False, False, False, False, True] * 10
+    assert waited[:50] == [True, False, False, False, False] * 10
     assert [check.drift_ms for check in outcome.of(AcChecked)[:10]] == pytest.approx([0] * 10, abs=4)
     assert why_recalibrated(outcome) == []
 
@@ -219,10 +219,11 @@ def test_an_scg_lost_during_vibration_ends_it(value):
     assert outcome.bursts[-1].stop_sample < R + 11 * rig.RR_MS
 
 
-def test_a_sound_that_fades_into_noise_ends_vibration():
-    outcome, _ = with_ac(lambda r: np.where(r < R, 340, np.nan), 70_000)
+@pytest.mark.parametrize("gone_ms", range(R, R + 12_000, 2400))
+def test_a_sound_that_fades_into_noise_ends_vibration(gone_ms):
+    outcome, _ = with_ac(lambda r: np.where(r < gone_ms, 340, np.nan), 70_000)
     assert why_recalibrated(outcome)[0].startswith("aortic closure")
-    assert outcome.bursts[-1].stop_sample < 60_000
+    assert outcome.bursts[-1].stop_sample < gone_ms + 25_000
 
 
 def test_only_a_witness_minds_a_chest_that_never_shakes():
