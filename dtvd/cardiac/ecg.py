@@ -18,6 +18,7 @@ class Onset:
     """The ECG is as steep as the start of a QRS."""
 
     sample: int
+    quick: bool = False  # on the slope that is hardly filtered
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +65,7 @@ class EcgStage:
             due = self._confirmer.next_due(start, end)
             stop = min(due + 1, end)
             events += [Dropout(*change) for change in self._dropouts.scan(start, stop)]
-            events += [Onset(at) for at in self._trigger.scan(start, stop)]
+            events += [Onset(*firing) for firing in self._trigger.scan(start, stop)]
             if due < end and (hump := self._confirmer.look(due, self._rr_ms())):
                 events.append(self._beat(hump, due))
             start = stop

@@ -37,6 +37,7 @@ class _Watched:
         self.t_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
         self.diastolic_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
         self.threshold = self.t_threshold = math.inf
+        self.armed_from = 0
 
     def peak(self, start: int, stop: int) -> float:
         return float(self.steepness.window(start, stop).max())
@@ -45,22 +46,26 @@ class _Watched:
 class OnsetTrigger:
     def __init__(self, ecg: EcgFilter) -> None:
         self._steady, self._quick = _Watched(ecg.steepness), _Watched(ecg.quick_steepness)
-        self._firings: deque[int] = deque(maxlen=32)
+        self._firings: deque[int] = deque(maxlen=64)
         self._leads_ms: deque[int] = deque([0] * MEMORY_BEATS, MEMORY_BEATS)
         self._r_sample: int | None = None
-        self._armed_from = self._t_end_sample = 0
+        self._t_end_sample = 0
 
-    def scan(self, start: int, stop: int) -> list[int]:
-        """The samples from `start` to `stop - 1` at which the trigger fires."""
+    def scan(self, start: int, stop: int) -> list[tuple[int, bool]]:
+        """The samples from `start` to `stop - 1` at which it fires, and whether on the quick slope."""
         fired = []
-        for in_t_wave, low, high in (
-            (True, start, min(stop, self._t_end_sample)),
-            (False, max(start, self._t_end_sample), stop),
-        ):
-            while (at := self._first_firing(in_t_wave, max(low, self._armed_from), high)) is not None:
-                fired.append(at)
-                self._armed_from = at + HOLD_OFF_MS
-        self._firings.extend(fired)
+        for slope in (self._steady, self._quick):
+            for threshold, low, high in (
+                (slope.t_threshold, start, min(stop, self._t_end_sample)),
+                (slope.threshold, max(start, self._t_end_sample), stop),
+            ):
+                while (
+                    at := slope.steepness.first_above(threshold, max(low, slope.armed_from), high)
+                ) is not None:
+                    fired.append((at, slope is self._quick))
+                    slope.armed_from = at + HOLD_OFF_MS
+        fired.sort()
+        self._firings.extend(at for at, _ in fired)
         return fired
 
     def sensed_sample(self, r_sample: int) -> int | None:
@@ -93,13 +98,5 @@ class OnsetTrigger:
             quick.threshold = max(lowest, QUICK_HEADROOM * sorted(quick.diastolic_peaks)[-2])
             quick.t_threshold = max(quick.threshold, QUICK_HEADROOM * sorted(quick.t_peaks)[-2])
         self._r_sample = r_sample
-        self._armed_from = r_sample + BLANK_MS
+        steady.armed_from = quick.armed_from = r_sample + BLANK_MS
         self._t_end_sample = r_sample + t_wave_end_ms(rr_ms)
-
-    def _first_firing(self, in_t_wave: bool, start: int, stop: int) -> int | None:
-        first = None
-        for slope in (self._steady, self._quick):
-            threshold = slope.t_threshold if in_t_wave else slope.threshold
-            if (at := slope.steepness.first_above(threshold, start, stop)) is not None:
-                first = stop = at
-        return first

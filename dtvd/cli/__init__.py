@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that `--help` and `ctl` answer at once.
 """
 
+import errno
 import os
 import sys
 
@@ -21,4 +22,10 @@ def main() -> None:
         app(prog_name="dtvd")
     except InputError as error:
         complain(error)
+        sys.exit(2)
+    except OSError as error:
+        # Even asking whether such a path exists raises, and any command may be given one.
+        if not (error.filename and error.errno in (errno.ENAMETOOLONG, errno.EACCES, errno.ELOOP)):
+            raise
+        complain(f"{error.filename}: {error.strerror}")
         sys.exit(2)

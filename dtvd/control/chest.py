@@ -29,6 +29,9 @@ class Chest:
         start, end = self._shaken.pop()
         self._shaken.append((start, min(end, stop_sample + self._settle_ms)))
 
+    def bursts_since(self, sample: int) -> int:
+        return sum(sample <= begin < end - self._settle_ms for begin, end in self._shaken)
+
     def is_shaken(self, start: int, stop: int) -> bool:
         return any(begin < stop and start < end for begin, end in self._shaken)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dtvd.cardiac.calibration import Timing
-from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage
+from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage, Onset
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
@@ -42,6 +42,9 @@ from dtvd.control.witness import WINDOW_MS, Witness
 
 TICK_MS = WINDOW_MS  # how often timers and the witness are looked at
 REFUSALS_TO_ALARM = 3  # in a row; one or two are common while a patient settles
+# A burst's switching on rings through the quick slope's narrow notch. Two recent bursts teach that slope's
+# threshold to ignore it. Until then, the steady slope alone watches the start of a burst, but never its end.
+TEACHING_BURSTS, TEACHING_BEATS, RINGING_MS, WATCHED_END_MS = 2, 6, 120, 60
 _MODE_REASONS = {Mode.IDLE: Reason.IDLE, Mode.FAULT: Reason.FAULT, Mode.NON_VIBRATION: Reason.CALIBRATING}
 
 
@@ -64,6 +67,7 @@ class Controller:
         self._events: list[Event] = []
         self._now = self._bursts_planned = self._rested_sample = self._treatment_ends_sample = 0
         self._next_tick = TICK_MS
+        self._ringing = range(0)  # the samples in which the quick slope is not believed
         self._begin_signal()
 
     @property
@@ -174,6 +178,8 @@ class Controller:
             self._watch.observe(event)
             self._heed_watch()
             return
+        if isinstance(event, Onset) and event.quick and event.sample in self._ringing:
+            return
         self._stop_burst(Reason.QRS_ONSET)  # for a beat too, in case the trigger missed it
         if isinstance(event, Beat):
             self._watch.observe(event)
@@ -246,6 +252,11 @@ class Controller:
             self._events.append(Vetoed(self._now, why))
             return Reason.GATE_VETO
         self._bursts_planned += 1
+        recent = self._chest.bursts_since(
+            beat.r_sample - round(TEACHING_BEATS * (beat.rhythm.usual_rr_ms or 0))
+        )
+        ringing_ends = min(burst.start_sample + RINGING_MS, burst.stop_sample - WATCHED_END_MS)
+        self._ringing = range(burst.start_sample, ringing_ends) if recent < TEACHING_BURSTS else range(0)
         self._chest.shake(*span)
         self._events.append(burst)
         return None

@@ -25,16 +25,21 @@ def undergo(name, seconds, seed=1, config=None, **changes):
 
 @pytest.mark.parametrize("first_seed", range(0, 200, 20))
 def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
-    covered_percent = []
+    covered_percent, cut_at_once = [], 0
     for seed in range(first_seed, first_seed + 20):
         patient = Patient(seed)
         treatment = treat(patient, 36 * 60 / patient.heart_rate_bpm, Settings(), rig.MODEL)  # 36 beats
         assert treatment.score().systole_touched_ms == 0, seed
         assert not treatment.outcome.of(Vetoed), seed
+        cut_at_once += any(
+            burst.stop_sample - burst.start_sample < 40 and burst.ended_by == "qrs_onset"
+            for burst in treatment.outcome.bursts
+        )
         if treatment.outcome.bursts:
             covered_percent.append(treatment.score().diastole_covered_percent)
     assert len(covered_percent) >= 18  # a faint SCG may need another calibration
     assert np.mean(covered_percent) >= 65
+    assert cut_at_once <= 3  # by the vibrator's own artefact
 
 
 UNDISTURBING = ["steady", "st-elevation", "tall-t", "mains", "mains-60"]

@@ -82,6 +82,13 @@ def test_a_premature_beat_cuts_the_burst_and_gets_none(waves):
     assert rig.driven_ms(outcome, R + 2400, R + 3200) > 300
 
 
+def test_a_beat_cuts_a_first_burst_too_while_the_quick_slope_is_ignored():
+    first = rig.run(rig.steady_ecg(18_000)).bursts[0]
+    early = first.start_sample + 80
+    outcome = rig.run(rig.steady_ecg(18_000) + rig.draw_ecg([early], 18_000, rig.VENTRICULAR, noise_mv=0))
+    assert first.start_sample < outcome.bursts[0].stop_sample <= early - 10
+
+
 def test_a_wide_beat_too_faint_to_confirm_still_cuts_the_burst():
     faint = [(after_ms, 0.3 * height, sd_ms) for after_ms, height, sd_ms in rig.VENTRICULAR]
     ecg = rig.draw_ecg([r for r in rig.steady_r(26_000) if r != R + 800], 26_000)

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from dtvd.control.alarms import Alarm, AlarmState
-from dtvd.control.events import Command, PlanBurst, Reason
+from dtvd.control.events import Command, PlanBurst, Reason, StopNow
 from tests.daemon.desk import Desk
 
 
@@ -32,11 +32,13 @@ def test_edges_land_on_their_samples_whatever_the_daqs_drift(drift_ppm):
     desk = Treated(daq_hz=1000 * (1 + drift_ppm / 1e6))
     desk.run(25_000)
     plans = [event for event in desk.events if isinstance(event, PlanBurst)]
-    planned_s = [
-        desk.due_host_s(sample) for plan in plans for sample in (plan.start_sample, plan.stop_sample)
-    ]
+    cut = {event.burst_id for event in desk.events if isinstance(event, StopNow)}
     assert len(desk.pin) > 50
-    assert [edge.board_s for edge in desk.pin] == pytest.approx(planned_s[: len(desk.pin)], abs=0.001)
+    assert len(cut) < len(plans) / 2
+    for plan, on, off in zip(plans, desk.pin[::2], desk.pin[1::2], strict=False):
+        assert on.board_s == pytest.approx(desk.due_host_s(plan.start_sample), abs=0.001)
+        if plan.burst_id not in cut:
+            assert off.board_s == pytest.approx(desk.due_host_s(plan.stop_sample), abs=0.001)
 
 
 @pytest.mark.parametrize(("gained_s", "late_s"), [(0.02, 0), (0, 0.02)])
@@ -100,8 +102,9 @@ def test_blocks_are_urgent_from_before_the_burst_to_its_end_and_no_longer():
     desk = Treated()
     burst = desk.loop.controller.open_burst
     assert 0.02 < desk.due_host_s(burst.start_sample) - desk.loop.urgent_from_host_s < 0.05
-    while len(desk.pin) < 2:
+    while desk.loop.controller.open_burst:
         assert desk.loop.urgent_from_host_s < math.inf
         desk.step(1)
     desk.step()
+    assert len(desk.pin) == 2
     assert desk.loop.urgent_from_host_s == math.inf

@@ -129,7 +129,7 @@ def test_a_log_that_lacks_more_than_a_crash_explains_does_not(session, verify, f
 
 @pytest.mark.parametrize("after_the_end", [-1, 500])
 def test_a_finished_session_has_no_room_for_one_more_decision(session, verify, after_the_end):
-    forged = {"role": "decision", "type": "PlanBurst", "sample": Session(session).samples + after_the_end}
+    forged = {"role": "decision", "type": "Vetoed", "sample": Session(session).samples + after_the_end}
     edit_log(session, lambda lines: [*lines, json.dumps(forged) + "\n"])
     assert verify().code == 1
 
@@ -167,7 +167,7 @@ def test_a_changed_log_exits_1_with_the_first_difference(session, verify, change
 
 def test_changed_signals_or_settings_exit_1(session, verify):
     settings = (session / "settings.toml").read_text()
-    (session / "settings.toml").write_text(settings.replace("guard_ms = 25", "guard_ms = 40"))
+    (session / "settings.toml").write_text(settings.replace("guard_ms = 15", "guard_ms = 40"))
     assert verify().code == 1
     (session / "settings.toml").write_text(settings)
     with (session / "signals.dat").open("r+b") as file:
