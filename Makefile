@@ -5,10 +5,10 @@ BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS ?= 1
 READY := $(VENV)/.installed
 
-.PHONY: help install demo test lint model
+.PHONY: help install demo test test-long lint model
 
 help:  ## List the targets
-	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
+	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/'
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dtvd needs Python 3.11 or newer: try make PYTHON=python3.11")'
@@ -21,9 +21,13 @@ install: $(READY)  ## Make the virtual environment
 demo: $(READY)  ## Treat a simulated patient and draw the result
 	$(BIN)/dtvd demo
 
-test: $(READY)  ## Run every test
-	$(BIN)/pytest -q -n auto --dist worksteal -m 'not realtime'
-	$(BIN)/pytest -q -n 6 --dist worksteal -m realtime
+# The real-time tests mostly wait, so more of them run at once. Naming their files spares each worker the rest.
+test: $(READY)  ## Run the tests
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not realtime and not long'
+	$(BIN)/pytest -q -n 5 --dist worksteal -m realtime $$(grep -rl --include='test_*.py' mark.realtime tests)
+
+test-long: $(READY)  ## Run the few long tests: 200 patients, whole sets of recordings, the model's rebuild
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -23,7 +23,9 @@ def undergo(name, seconds, seed=1, config=None, **changes):
     return treat(Patient(seed, scenario, 80), seconds, config or Settings(), rig.MODEL)
 
 
-@pytest.mark.parametrize("first_seed", range(0, 200, 20))
+@pytest.mark.parametrize(
+    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 200, 20))]
+)
 def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
     covered_percent, cut_at_once = [], 0
     for seed in range(first_seed, first_seed + 20):

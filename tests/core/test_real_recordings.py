@@ -70,6 +70,7 @@ def test_irregular_patients_with_the_opt_in(score):
     assert figures["touched_deeply"] <= 0.5
 
 
+@pytest.mark.long
 def test_exercise(score):
     figures = score("exercise", bool)
     assert figures["qrs_sensitivity"] >= 99.8
@@ -81,6 +82,7 @@ def test_exercise(score):
     assert figures["touched_deeply"] <= 0.3
 
 
+@pytest.mark.long
 def test_arrhythmia(score):
     figures = score("arrhythmia", lambda entry: entry["record"] in HARD_RECORDS, Timing.REGRESSION)
     assert figures["records"] == len(HARD_RECORDS)

@@ -1,10 +1,16 @@
+import os
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
+from dtvd.daemon.config import Config
 from simulators.patient import Patient
 from tests.avr import AvrProcess, missing_toolchain
 from tests.daemon.rig import NO_WITNESS, Daemon
 from tests.ni.standin import StandInDaq, build_library
+
+CHIP_PRIORITY = Config().service.realtime_priority + 1
 
 
 @pytest.fixture(scope="session")
@@ -26,6 +32,8 @@ def firmware():
     if reason := missing_toolchain():
         pytest.skip(reason)
     with AvrProcess() as device:
+        with suppress(PermissionError):  # a chip never waits for the daemons, which run at real-time priority
+            os.sched_setscheduler(device.pid, os.SCHED_FIFO, os.sched_param(CHIP_PRIORITY))
         yield device
 
 

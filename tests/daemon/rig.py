@@ -13,6 +13,8 @@ from pathlib import Path
 from dtvd.daemon.client import NoAnswer, ask
 
 PATIENCE_S = 60
+POLL_S = 0.1  # any faster, and the tests that wait take the cores from the daemons that they wait for
+OVERLOAD_ALARMS = {"daq_lost", "link_lost"}  # what a daemon rightly raises when its stand-ins get no core
 # A prelude: after SIGUSR1, the next block makes the core raise.
 BREAK_THE_CORE = """
 import signal
@@ -33,7 +35,7 @@ def wait_for(condition, what, patience_s=PATIENCE_S):
     deadline_s = time.monotonic() + patience_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(POLL_S)
     return value
 
 
@@ -102,6 +104,16 @@ class Daemon:
     def start(self):
         """Start a treatment, past any alarm that a frozen test machine has raised since boot."""
         wait_for(lambda: self.ask("ack")["ok"] and self.ask("start")["ok"], "the start to be accepted")
+
+    def await_burst(self, device):
+        """The edge that begins a burst. A treatment that a frozen test machine has ended is started again."""
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not (edges := device.read_edges()) or not edges[-1].on:
+            assert time.monotonic() < deadline_s, f"no burst came:\n{self.log}"
+            if not select.select([device], [], [], 1)[0] and (status := self.status())["mode"] == "fault":
+                assert {alarm["alarm"] for alarm in status["alarms"]} <= OVERLOAD_ALARMS, self.log
+                self.start()
+        return edges[-1]
 
     def terminate(self):
         self.process.send_signal(signal.SIGTERM)

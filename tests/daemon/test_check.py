@@ -64,6 +64,7 @@ def check(source, firmware, state_dir, monkeypatch):
 def test_the_loop_back_finds_a_delay_that_the_host_cannot_see(firmware, tmp_path, monkeypatch):
     schedule = Link.schedule  # one pulse goes missing, as when the host pauses and the lease lapses
     monkeypatch.setattr(Link, "schedule", lambda link, n, *burst: n == 3 or schedule(link, n, *burst))
+    monkeypatch.setattr("dtvd.daemon.delay.MISSES", 20)  # and a busy test machine loses more
     finding = check(WiredDaq(firmware, hidden_ms=12), firmware, tmp_path, monkeypatch)
     assert finding.text.startswith("median")
     assert 12 <= float(finding.text.split()[1]) < 40

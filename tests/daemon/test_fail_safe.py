@@ -20,7 +20,7 @@ def cut_a_burst(daemon, firmware, fault):
     """Inject the fault early in a burst, and check that the drive goes off long before its planned stop."""
     daemon.start()
     while True:
-        on = await_drive(firmware, on=True)
+        on = daemon.await_burst(firmware)
         if on.host_s + on.planned_s - time.monotonic() > FREEZE_S + BOUND_S:
             break
     fault()

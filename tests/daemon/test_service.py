@@ -17,7 +17,7 @@ import zmq
 
 from dtvd.daemon.state_dir import socket_path
 from simulators.device import DeviceProcess
-from tests.daemon.rig import Daemon, await_drive, dtvd, wait_for
+from tests.daemon.rig import Daemon, dtvd, wait_for
 
 pytestmark = pytest.mark.realtime
 
@@ -102,7 +102,7 @@ def test_the_bench_flag_drives_the_real_port_which_no_second_daemon_gets(tmp_pat
             second = dtvd("run", "--replay", recording, *bench, "--state-dir", tmp_path / "other")
             assert (second.returncode, "is in use" in second.stderr) == (2, True)
             assert [path.name for path in (tmp_path / "other").rglob("*")] == ["sessions"]
-            assert await_drive(real, on=True).waveform.start_hz == 60
+            assert daemon.await_burst(real).waveform.start_hz == 60
 
 
 def test_bad_clients_and_a_second_daemon_harm_nothing(tmp_path):

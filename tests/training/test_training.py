@@ -112,6 +112,7 @@ def test_too_few_people_are_refused():
         train([], simulated_patients=3)
 
 
+@pytest.mark.long
 def test_make_model_reproduces_the_shipped_numbers(real_data, tmp_path):
     lines = Path(__file__).parents[2].joinpath("Makefile").read_text().splitlines()
     _, *arguments = next(line for line in lines if "/dtvd train" in line).split()
