@@ -55,7 +55,7 @@ def test_regular_patients(score):
     assert figures["calibrated"] >= 90
     assert figures["ac_within_20ms"] >= 90
     assert figures["ac_early_by_40ms"] == 0
-    assert figures["coverage"] >= 62
+    assert figures["coverage"] >= 66
     assert figures["touched"] <= 1.5
     assert figures["touched_deeply"] <= 0.1
     assert figures["started_early"] <= 1
