@@ -1,6 +1,5 @@
 """The simulated vibrator, in a process of its own behind a pseudo-terminal."""
 
-import os
 import select
 import threading
 from collections.abc import Iterator
@@ -14,9 +13,7 @@ from simulators.device import DeviceProcess
 def simulated_vibrator(realtime_priority: int) -> Iterator[str]:
     """Yields its port."""
     with DeviceProcess() as device:
-        if realtime_priority:
-            with suppress(PermissionError):  # like a microcontroller, it should never wait for the host
-                os.sched_setscheduler(device.pid, os.SCHED_FIFO, os.sched_param(realtime_priority + 1))
+        device.outrank(realtime_priority)
         threading.Thread(target=_discard_edges, args=(device,), name="stand-in", daemon=True).start()
         yield device.port
 

@@ -59,6 +59,12 @@ class DeviceProcess:
     def pid(self) -> int:
         return self._process.pid
 
+    def outrank(self, host_priority: int) -> None:
+        """A microcontroller never waits for its host, so run above a real-time one, where that is allowed."""
+        if host_priority:
+            with suppress(PermissionError):
+                os.sched_setscheduler(self.pid, os.SCHED_FIFO, os.sched_param(host_priority + 1))
+
     def fileno(self) -> int:
         """Becomes readable when an edge arrives, for `select` or `loop.add_reader`."""
         return self._news.fileno()

@@ -1,6 +1,3 @@
-import os
-from contextlib import suppress
-
 import numpy as np
 import pytest
 
@@ -9,8 +6,6 @@ from simulators.patient import Patient
 from tests.avr import AvrProcess, missing_toolchain
 from tests.daemon.rig import NO_WITNESS, Daemon
 from tests.ni.standin import StandInDaq, build_library
-
-CHIP_PRIORITY = Config().service.realtime_priority + 1
 
 
 @pytest.fixture(scope="session")
@@ -32,8 +27,7 @@ def firmware():
     if reason := missing_toolchain():
         pytest.skip(reason)
     with AvrProcess() as device:
-        with suppress(PermissionError):  # a chip never waits for the daemons, which run at real-time priority
-            os.sched_setscheduler(device.pid, os.SCHED_FIFO, os.sched_param(CHIP_PRIORITY))
+        device.outrank(Config().service.realtime_priority)
         yield device
 
 

@@ -107,22 +107,23 @@ class Daemon:
 
     def await_burst(self, device):
         """The edge that begins a burst. A treatment that a frozen test machine has ended is started again."""
-        deadline_s = time.monotonic() + PATIENCE_S
-        while not (edges := device.read_edges()) or not edges[-1].on:
-            assert time.monotonic() < deadline_s, f"no burst came:\n{self.log}"
-            if not select.select([device], [], [], 1)[0] and (status := self.status())["mode"] == "fault":
-                assert {alarm["alarm"] for alarm in status["alarms"]} <= OVERLOAD_ALARMS, self.log
-                self.start()
-        return edges[-1]
+        return await_drive(device, on=True, each_quiet_second=self._resume_after_overload)
+
+    def _resume_after_overload(self):
+        if (status := self.status())["mode"] == "fault":
+            assert {alarm["alarm"] for alarm in status["alarms"]} <= OVERLOAD_ALARMS, self.log
+            self.start()
 
     def terminate(self):
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(PATIENCE_S)
 
 
-def await_drive(device, on):
+def await_drive(device, on, each_quiet_second=lambda: None):
     """Wait until the pin's newest edge is this way, and return that edge."""
     deadline_s = time.monotonic() + PATIENCE_S
     while not (edges := device.read_edges()) or edges[-1].on != on:
-        assert select.select([device], [], [], max(0, deadline_s - time.monotonic()))[0], "no edge came"
+        assert time.monotonic() < deadline_s, "no edge came"
+        if not select.select([device], [], [], 1)[0]:
+            each_quiet_second()
     return edges[-1]
