@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from dtvd.analysis import api
-from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-from dtvd.recordings.writing import write_recording
+from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
+from dtvd.recordings.signal_writers import write_recording
 from simulators.patient import Patient
 
 SHUFFLES = 20

@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))  # the stand-ins live with th
 
 from tests.avr import AvrProcess
 from tests.daemon.rig import Daemon
-from tests.ni.standin import StandInDaq, build_library
+from tests.daemon.sources.ni.standin import StandInDaq, build_library
 
 FIRMWARE_PRIORITY = 60  # above the daemon's: a real chip never waits for the host
 # The stand-in driver plays a fixed file, so its accelerometer cannot feel the bursts.

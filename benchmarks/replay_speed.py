@@ -40,8 +40,8 @@ def write(path: Path, hours: int) -> None:
     import numpy as np
 
     sys.path.insert(0, str(Path(__file__).parents[1]))
-    from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-    from dtvd.recordings.writing import write_recording
+    from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
+    from dtvd.recordings.signal_writers import write_recording
     from simulators.patient import Patient
     from tests.recordings import writers
 

@@ -8,11 +8,11 @@ from replay_speed import measure
 
 from dtvd.control.events import PlanBurst
 from dtvd.control.settings import Settings
-from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
+from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.model import load_model
 from dtvd.offline.replay import replay
-from dtvd.recordings.session_format import decision_record, note_record
-from dtvd.recordings.session_writer import SessionWriter
+from dtvd.sessions.format import decision_record, note_record
+from dtvd.sessions.writer import SessionWriter
 from simulators.patient import Patient
 from simulators.scenarios import SCENARIOS
 

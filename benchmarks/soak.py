@@ -17,11 +17,11 @@ from bedside import machine, memory_mb
 from dtvd.control.events import Command
 from dtvd.daemon.config import Config
 from dtvd.daemon.recorder import Recorder
-from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
 from dtvd.daemon.sockets import bound
+from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
 from dtvd.model import load_model
-from dtvd.recordings.session_writer import SessionWriter
+from dtvd.sessions.writer import SessionWriter
 from tests.daemon.desk import Desk
 
 BLOCK_SAMPLES = 20

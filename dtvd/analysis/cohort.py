@@ -9,8 +9,8 @@ from dtvd.analysis.beats import TooFewBeats
 from dtvd.errors import InputError
 from dtvd.offline.segmentation import Segmentation
 from dtvd.recordings.channels import words_of
-from dtvd.recordings.finding import recording_named
-from dtvd.recordings.sheet import read_sheet
+from dtvd.recordings.folder_search import recording_named
+from dtvd.recordings.spreadsheet import read_sheet
 
 Measure = TypeVar("Measure")
 Loader = Callable[[Path], Segmentation]

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from dtvd.cardiac.samples import Samples
 from dtvd.errors import InputError
-from dtvd.offline.saving import staged_file
+from dtvd.offline.atomic_output import staged_file
 
 Matrix = list[list[float]]
 

@@ -9,7 +9,7 @@ from scipy import interpolate, signal
 
 from dtvd.cardiac.samples import RATE_HZ, Samples
 from dtvd.offline.segmentation import Heartbeat
-from dtvd.recordings.sheet import read_sheet
+from dtvd.recordings.spreadsheet import read_sheet
 
 LOW_HZ, WHOLE_HZ = 20, 50
 BREATHING_BAND_HZ = (0.15, 0.4)

@@ -16,8 +16,10 @@ from dtvd.cardiac.qda import Model
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
 from dtvd.cardiac.samples import MAX_BLOCK
+from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.alarms import ALARMS, Alarm, AlarmPanel
 from dtvd.control.chest import Chest
+from dtvd.control.cycle_collector import CycleCollector
 from dtvd.control.ecg_watch import EcgWatch
 from dtvd.control.events import (
     AlarmChanged,
@@ -33,8 +35,6 @@ from dtvd.control.events import (
     Withholding,
 )
 from dtvd.control.gate import Gate
-from dtvd.control.gathering import Gathering
-from dtvd.control.in_force import InForce
 from dtvd.control.modes import TRANSITIONS, Mode, Step
 from dtvd.control.scheduler import objection, out_of_range, schedule
 from dtvd.control.settings import Settings
@@ -62,8 +62,8 @@ class Controller:
         self._gate = Gate(allow_irregular=settings.control.sensed)
         self._chest = Chest(settings.burst.latency_ms + settings.burst.run_down_ms)
         self._witness = Witness(self._chest) if witness else None
-        self._gathering: Gathering | None = None  # in non-vibration mode only
-        self._in_force: InForce | None = None  # in vibration mode only
+        self._collector: CycleCollector | None = None  # in non-vibration mode only
+        self._active: ActiveCalibration | None = None  # in vibration mode only
         self._events: list[Event] = []
         self._now = self._bursts_planned = self._rested_sample = self._treatment_ends_sample = 0
         self._next_tick = TICK_MS
@@ -78,7 +78,7 @@ class Controller:
     @property
     def cycles_gathered(self) -> int | None:
         """How far the calibration has come, in non-vibration mode."""
-        return len(self._gathering.cycles) if self._gathering else None
+        return len(self._collector.cycles) if self._collector else None
 
     @property
     def treatment_left_ms(self) -> int | None:
@@ -207,11 +207,11 @@ class Controller:
 
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
-        if beat.new_reference and (self._in_force or (self._gathering and self._gathering.begun)):
+        if beat.new_reference and (self._active or (self._collector and self._collector.begun)):
             self._step(Step.RECALIBRATE, "the QRS changed its shape")
         elif previous and not reason:
             self._on_cycle(previous, beat)
-        if self._in_force and (why := self._in_force.why_stale(beat)):
+        if self._active and (why := self._active.why_stale(beat)):
             self._step(Step.RECALIBRATE, why)
 
         self._events.append(
@@ -219,32 +219,32 @@ class Controller:
                 self._now, beat.r_sample, beat.sensed_sample, rhythm.kind, beat.quality, rate_bpm, self.mode
             )
         )
-        if self._in_force and not reason:
-            reason = self._plan_burst(beat, self._in_force)
-        elif self._gathering and not reason:
-            reason = Reason.CALIBRATION_REFUSED if self._gathering.refusals else Reason.CALIBRATING
-            reason = Reason.SCG_MISSING if self._gathering.scg_missing else reason
+        if self._active and not reason:
+            reason = self._plan_burst(beat, self._active)
+        elif self._collector and not reason:
+            reason = Reason.CALIBRATION_REFUSED if self._collector.refusals else Reason.CALIBRATING
+            reason = Reason.SCG_MISSING if self._collector.scg_missing else reason
         self._withhold(reason)
 
     def _on_cycle(self, beat: Beat, following: Beat) -> None:
-        if self._in_force:
-            self._events += self._in_force.listen(beat, self._now)
-        elif gathering := self._gathering:
-            gathering.add(beat, following, self._ecg.signal)
-            calibration, events = gathering.attempt(self._now, self._model)
+        if self._active:
+            self._events += self._active.listen(beat, self._now)
+        elif collector := self._collector:
+            collector.add(beat, following, self._ecg.signal)
+            calibration, events = collector.attempt(self._now, self._model)
             if calibration is None:
                 return
             self._events += events
             advice = f"The last reason: {calibration.refusal}."
-            self._alarm(Alarm.REPEATED_REFUSAL, gathering.refusals >= REFUSALS_TO_ALARM, advice)
+            self._alarm(Alarm.REPEATED_REFUSAL, collector.refusals >= REFUSALS_TO_ALARM, advice)
             if calibration.refusal is None:
                 self._step(Step.CALIBRATED, "the calibration was accepted")
-                self._in_force = InForce(calibration, self._now, self.settings, self._chest)
+                self._active = ActiveCalibration(calibration, self._now, self.settings, self._chest)
 
-    def _plan_burst(self, beat: Beat, in_force: InForce) -> Reason | None:
-        not_before = max(self._rested_sample, beat.r_sample + in_force.hush_ms(beat))
-        r_ac_ms = in_force.r_ac_ms(beat)
-        span = schedule(beat, r_ac_ms + in_force.guard_ms, in_force.r_mc_ms, not_before, self.settings)
+    def _plan_burst(self, beat: Beat, active: ActiveCalibration) -> Reason | None:
+        not_before = max(self._rested_sample, beat.r_sample + active.hush_ms(beat))
+        r_ac_ms = active.r_ac_ms(beat)
+        span = schedule(beat, r_ac_ms + active.guard_ms, active.r_mc_ms, not_before, self.settings)
         if isinstance(span, Reason):
             return span
         burst = PlanBurst(self._now, self._bursts_planned + 1, *span, round(r_ac_ms, 1))
@@ -280,14 +280,14 @@ class Controller:
         mode = TRANSITIONS.get((self.mode, step))
         if mode is None:
             return False
-        self.mode, self._in_force, self._gathering = mode, None, None
+        self.mode, self._active, self._collector = mode, None, None
         if mode is not Mode.VIBRATION:
             self._stop_burst(_MODE_REASONS[mode])
             self._withhold(_MODE_REASONS[mode])
         self._events.append(ModeChanged(self._now, mode, why))
         self._alarm(Alarm.REPEATED_REFUSAL, False)
         if mode is Mode.NON_VIBRATION:
-            self._gathering = Gathering(self.settings, self._timing, self._chest)
+            self._collector = CycleCollector(self.settings, self._timing, self._chest)
         if step is Step.START:
             self._treatment_ends_sample = self._now + round(60_000 * self.settings.treatment.time_limit_min)
             self._alarm(Alarm.TIME_LIMIT, False)

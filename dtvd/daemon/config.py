@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from dtvd.control.settings import Section, Settings
-from dtvd.daemon.ni_settings import DaqSettings
+from dtvd.daemon.sources.ni.settings import DaqSettings
 
 __all__ = ["Config"]
 

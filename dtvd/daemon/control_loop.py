@@ -14,8 +14,8 @@ from dtvd.control.alarms import Alarm
 from dtvd.control.controller import Controller
 from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, StopNow
 from dtvd.control.inputs import BurstMissed, Condition, Input, OperatorCommand, SignalBreak
-from dtvd.daemon.source import Block
-from dtvd.recordings.session_format import Codec, Record, decision_record, input_record, note_record
+from dtvd.daemon.sources.interface import Block
+from dtvd.sessions.format import Codec, Record, decision_record, input_record, note_record
 from firmware_bridge import Cause, Edge, EdgeKind, Refusal, SampleClock, Waveform
 
 RENEW_EVERY_S = 0.008  # a lease then outlasts two or three lost renewals

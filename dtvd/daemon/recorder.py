@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from dtvd.cardiac.samples import Samples
-from dtvd.recordings.session_format import Record, note_record
-from dtvd.recordings.session_writer import SessionWriter
+from dtvd.sessions.format import Record, note_record
+from dtvd.sessions.writer import SessionWriter
 
 FLUSH_EVERY_S = 0.4  # with a slow sync on top, still under the one second that a power cut may cost
 LOW_SPACE_BYTES = 50_000_000  # an hour of signals: the alarm comes while there is still room

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from dtvd.daemon.source import Source
+from dtvd.daemon.sources.interface import Source
 from firmware_bridge import Edge
 
 

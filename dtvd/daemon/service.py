@@ -19,7 +19,6 @@ from dtvd.control.controller import Controller
 from dtvd.control.events import AlarmChanged, Event, ModeChanged
 from dtvd.control.narration import narrate
 from dtvd.daemon import control_socket
-from dtvd.daemon.acquisition import Acquisition
 from dtvd.daemon.config import Config
 from dtvd.daemon.control_loop import ControlLoop
 from dtvd.daemon.link_keeper import LinkKeeper
@@ -28,13 +27,14 @@ from dtvd.daemon.realtime import become_punctual, realtime_priority
 from dtvd.daemon.recorder import Recorder
 from dtvd.daemon.rig import Rig
 from dtvd.daemon.sockets import bound
-from dtvd.daemon.source import SourceError, SourceFault
+from dtvd.daemon.sources.acquisition import Acquisition
+from dtvd.daemon.sources.interface import SourceError, SourceFault
 from dtvd.daemon.state_dir import CONTROL_SOCKET, TELEMETRY_SOCKET
 from dtvd.daemon.status import StatusBoard
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
 from dtvd.errors import InputError
-from dtvd.recordings.session_format import Codec, gains_for
-from dtvd.recordings.session_writer import SessionWriter
+from dtvd.sessions.format import Codec, gains_for
+from dtvd.sessions.writer import SessionWriter
 from firmware_bridge import PortBusyError
 
 _log = logging.getLogger(__name__)

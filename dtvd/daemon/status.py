@@ -8,7 +8,7 @@ from dtvd.control.alarms import ALARMS
 from dtvd.control.controller import Controller
 from dtvd.control.events import BeatSeen, CalibrationEnded, Event, ModeChanged, PlanBurst
 from dtvd.control.settings import Settings
-from dtvd.daemon.picks import PickCollector
+from dtvd.sessions.calibration_marks import MarkCollector
 
 STATUS_VERSION = 1
 RATE_HOLDS_SAMPLES = 4 * RATE_HZ  # a rate shown any longer without a beat would be a false comfort
@@ -18,7 +18,7 @@ class StatusBoard:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._beat: BeatSeen | None = None
-        self._picks = PickCollector()
+        self._picks = MarkCollector()
         self._calibration: dict[str, Any] | None = None
         self._mode_why = "the service started"
         self._settings = controller.settings.model_dump(include=set(Settings.model_fields))

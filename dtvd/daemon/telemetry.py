@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from dtvd.cardiac.samples import Samples
-from dtvd.recordings.session_format import Record
+from dtvd.sessions.format import Record
 
 TELEMETRY_VERSION = 1
 WAVEFORM_SAMPLES = 100  # ten messages a second look smooth and cost little

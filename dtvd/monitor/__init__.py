@@ -1,1 +1,1 @@
-"""The bedside page and the session report."""
+"""The bedside page."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
-from dtvd.monitor.cycles import Beat, Closures, Cycle, expecting, lay_out
 from dtvd.monitor.traces import KEPT_SAMPLES, Traces
 from dtvd.offline.drive_log import DriveLog
-from dtvd.recordings.session_format import Record
+from dtvd.report.cycles import Beat, Closures, Cycle, expecting, lay_out
+from dtvd.sessions.format import Record
 
 RECENT_BEATS = 20  # four rounds of listening beats, so the share covered does not swing with them
 LONGEST_REST_MS = 1500  # a cycle at the slowest treated rate

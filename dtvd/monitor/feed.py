@@ -14,13 +14,13 @@ import zmq
 import zmq.asyncio
 
 from dtvd.cardiac.cycle import LONGEST_MS
-from dtvd.daemon.picks import Pick
 from dtvd.daemon.state_dir import TELEMETRY_SOCKET, socket_path
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, TELEMETRY_VERSION
 from dtvd.monitor.bedside import Bedside
-from dtvd.monitor.overlay import draw_overlay
-from dtvd.monitor.signals import session_signals
 from dtvd.monitor.view import describe
+from dtvd.report.overlay import draw_overlay
+from dtvd.report.signals import session_signals
+from dtvd.sessions.calibration_marks import CycleMarks
 
 _log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ def _overlay_of(session: Path, last: dict[str, Any]) -> str | None:
         signals = session_signals(session)
         if signals.samples < last["last_r_sample"] + LONGEST_MS:
             return None
-        picks = [Pick(*cycle) for cycle in last["cycles"]]
+        picks = [CycleMarks(*cycle) for cycle in last["cycles"]]
         return draw_overlay(signals, picks, last["r_mc_ms"], last["r_ac_ms"]) or ""
     except (OSError, ValueError, KeyError) as error:
         _log.warning("The calibration's cycles cannot be shown: %s", error)

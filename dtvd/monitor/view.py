@@ -7,9 +7,9 @@ from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import ALARMS, Alarm, AlarmState, Priority
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
-from dtvd.monitor import wording
 from dtvd.monitor.bedside import Bedside
-from dtvd.monitor.cycles import Cycle, covered_percent
+from dtvd.report import wording
+from dtvd.report.cycles import Cycle, covered_percent
 from simulators.scenarios import SCENARIOS
 
 Status = dict[str, Any]
@@ -122,15 +122,15 @@ def _scg_quality(status: Status) -> str:
 
 def _calibration(status: Status) -> dict[str, Any]:
     last, gathered = status["last_calibration"], status["cycles_gathered"]
-    in_force = status["mode"] == Mode.VIBRATION
+    active = status["mode"] == Mode.VIBRATION
     verdict = "None yet"
     if last:
-        verdict = "In force" if in_force else "Not in force" if last["accepted"] else "Refused"
+        verdict = "In force" if active else "Not in force" if last["accepted"] else "Refused"
         verdict += f", {wording.minutes(max(0, status['samples'] - last['sample']) / RATE_HZ)} old"
     return {
         "verdict": verdict,
-        "in_force": in_force,
-        "outdated": bool(last and last["accepted"] and not in_force),
+        "active": active,
+        "outdated": bool(last and last["accepted"] and not active),
         "progress": None if gathered is None else [gathered, status["cycles_needed"]],
         "figures": wording.calibration_figures(last) if last else [],
     }

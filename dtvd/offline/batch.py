@@ -8,11 +8,11 @@ from typing import Any
 from joblib import Parallel, cpu_count, delayed
 
 from dtvd.errors import InputError
-from dtvd.offline.job import Job, Progress
-from dtvd.offline.saving import check_spares, staged_file, write_csv
+from dtvd.offline.atomic_output import check_spares, staged_file, write_csv
+from dtvd.offline.replay_task import Progress, ReplayTask
 from dtvd.offline.tables import RESULTS, SUMMARY, SUMMARY_FORMAT_VERSION
-from dtvd.recordings.finding import recordings_in
-from dtvd.recordings.session_reader import is_session
+from dtvd.recordings.folder_search import recordings_in
+from dtvd.sessions.reader import is_session
 
 TABLE = "summary.csv"
 TOTALS = ("duration_s", "beats", "calibrations_accepted", "calibrations_refused", "bursts", "vibration_s")
@@ -21,7 +21,7 @@ COLUMNS = ("recording", "results", *TOTALS, *ABOUT, "warnings", "error", "format
 
 
 def replay_all(
-    paths: Sequence[Path], out: Path, job: Job, processes: int | None, progress: Progress
+    paths: Sequence[Path], out: Path, job: ReplayTask, processes: int | None, progress: Progress
 ) -> list[dict[str, Any]]:
     """A row under `COLUMNS` for each recording, in order. One that fails has only its `error`."""
     recordings = list({path.resolve(): path for path in _expanded(paths)}.values())
@@ -71,7 +71,7 @@ def _folder_names(recordings: Sequence[Path]) -> Iterator[str]:
         yield name
 
 
-def _row(job: Job, path: Path, out: Path) -> dict[str, Any]:
+def _row(job: ReplayTask, path: Path, out: Path) -> dict[str, Any]:
     row: dict[str, Any] = {"recording": str(path), "format_version": SUMMARY_FORMAT_VERSION}
     try:
         summary = job.run(path, out).summary

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from dtvd.offline.drive import PLANNED, Burst
-from dtvd.recordings.session_format import Record
+from dtvd.sessions.format import Record
 
 UNREPORTED = "unreported"
 

@@ -12,8 +12,8 @@ from dtvd.control.events import Event
 from dtvd.control.settings import Settings
 from dtvd.offline.drive_log import reported_bursts
 from dtvd.offline.outcome import Outcome
-from dtvd.recordings.session_format import Record, decision_record
-from dtvd.recordings.session_reader import Session
+from dtvd.sessions.format import Record, decision_record
+from dtvd.sessions.reader import Session
 
 TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of the signals, and no more
 TORN_LOG_SAMPLES = 3 * RATE_HZ  # the log is written after them, so it also waits out a slow disk's sync

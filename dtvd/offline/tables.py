@@ -7,9 +7,9 @@ from typing import Any
 
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.events import BeatSeen, CalibrationEnded, ClosuresMeasured
+from dtvd.offline.atomic_output import write_csv
 from dtvd.offline.outcome import Outcome
-from dtvd.offline.saving import write_csv
-from dtvd.recordings.session_format import EVENTS, decision_record
+from dtvd.sessions.format import EVENTS, decision_record
 
 SUMMARY_FORMAT_VERSION = 1
 SUMMARY = "summary.json"

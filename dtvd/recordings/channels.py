@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 
-from dtvd.recordings.errors import BadInput
+from dtvd.file_errors import BadInput
 
 __all__ = ["choose_channels", "choose_respiration", "words_of"]
 

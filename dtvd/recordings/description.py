@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dtvd.recordings.errors import BadInput, blamed_on
-from dtvd.recordings.formats import open_reader
+from dtvd.file_errors import BadInput, blamed_on
+from dtvd.recordings.formats.table import open_reader
 from dtvd.recordings.reader import Reader, check_duration
 from dtvd.recordings.recording import Choice, Recording
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dtvd.recordings.errors import BadInput
+from dtvd.file_errors import BadInput
 from dtvd.recordings.resampling import Samples
 
 MOST_CHANNELS = 1024  # four times a dense EEG cap

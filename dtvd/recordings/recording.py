@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from dtvd.file_errors import BadInput, blamed_on
 from dtvd.recordings.channels import choose_channels, choose_respiration
-from dtvd.recordings.errors import BadInput, blamed_on
-from dtvd.recordings.formats import open_reader
+from dtvd.recordings.formats.table import open_reader
 from dtvd.recordings.reader import Chunks, Reader, check_duration
 from dtvd.recordings.resampling import RATE_AGREEMENT, RATE_HZ, Resampler, Samples, check_rate
-from dtvd.recordings.session_reader import Session, is_session
+from dtvd.sessions.reader import Session, is_session
 
 __all__ = ["BY_NAME", "Choice", "Recording", "open_recording"]
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from dtvd.recordings.errors import BadInput
+from dtvd.file_errors import BadInput
 
 __all__ = ["read_head"]
 

@@ -17,13 +17,13 @@ from dtvd.cardiac.cycle import Cycle
 from dtvd.cardiac.ecg import Beat, Dropout, EcgStage
 from dtvd.cardiac.samples import MAX_BLOCK, Samples
 from dtvd.control.chest import Chest
-from dtvd.control.gathering import Gathering
+from dtvd.control.cycle_collector import CycleCollector
 from dtvd.control.scheduler import objection
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
 from dtvd.recordings import BY_NAME, Choice
-from dtvd.recordings.finding import recording_named
-from dtvd.recordings.sheet import read_sheet
+from dtvd.recordings.folder_search import recording_named
+from dtvd.recordings.spreadsheet import read_sheet
 from dtvd.training.label_file import SUFFIX, read_labels
 from simulators.patient import Patient
 
@@ -114,7 +114,7 @@ def _spread(runs: list[Example], most: int) -> list[Example]:
 
 def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
     settings, stage, chest = Settings(), EcgStage(), Chest(settle_ms=0)
-    gathering = Gathering(settings, Timing.SCG, chest)
+    gathering = CycleCollector(settings, Timing.SCG, chest)
     previous: Beat | None = None
     for ecg, scg in blocks:
         for first in range(0, len(ecg), MAX_BLOCK):

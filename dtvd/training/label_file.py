@@ -12,7 +12,7 @@ from dtvd.cardiac.qda import Model
 from dtvd.cardiac.samples import Samples
 from dtvd.offline.closures import Closures, find_closures
 from dtvd.offline.segmentation import Heartbeat, Segmentation
-from dtvd.recordings.sheet import Row, read_sheet
+from dtvd.recordings.spreadsheet import Row, read_sheet
 
 LABELS_FORMAT_VERSION = 1
 SUFFIX = ".ref.csv"

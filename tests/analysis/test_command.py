@@ -6,12 +6,12 @@ from matplotlib.image import imread
 
 from dtvd.analysis.api import load_beats
 from dtvd.control.events import PlanBurst, StopNow
-from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-from dtvd.recordings.session_format import decision_record
-from dtvd.recordings.session_writer import SessionWriter
-from dtvd.recordings.writing import write_recording
+from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
+from dtvd.recordings.signal_writers import write_recording
+from dtvd.sessions.format import decision_record
+from dtvd.sessions.writer import SessionWriter
 from simulators.patient import Patient
-from tests.core import rig
+from tests import synthetic
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def lab(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lab")
     for seed in range(1, 5):
         write_recording(folder / f"p{seed}.hea", [Patient(seed).read(25_000)], SIMULATED_CHANNELS)
-    alike = rig.steady_ecg(12_000), rig.draw_scg(rig.steady_r(12_000), 12_000)
+    alike = synthetic.steady_ecg(12_000), synthetic.draw_scg(synthetic.steady_r(12_000), 12_000)
     write_recording(folder / "alike.hea", [alike], SIMULATED_CHANNELS[:2])
     write_recording(folder / "bare.csv", [Patient(5).read(12_000)[:2]], SIMULATED_CHANNELS[:2])
     rows = "Record;Age;Label\r\np1;31,5;$^\r\np2.hea;44;$^\r\np3;70;[b]\r\np4;88;[b]\r\nbare;;\r\n"
@@ -102,8 +102,8 @@ def test_refusals(analyze, line, said):
 
 def test_what_a_sessions_bursts_shook_is_left_out(tmp_path):
     writer = SessionWriter(tmp_path, SIMULATED_CHANNELS[:2], {}, {}, {"witness": True})
-    r = rig.steady_r(12_000)
-    writer.add_samples(np.array([rig.draw_ecg(r, 12_000), rig.draw_scg(r, 12_000)]))
+    r = synthetic.steady_r(12_000)
+    writer.add_samples(np.array([synthetic.draw_ecg(r, 12_000), synthetic.draw_scg(r, 12_000)]))
     for event in (
         PlanBurst(4640, 1, 4900, 5250),
         PlanBurst(8640, 2, 8900, 9250),

@@ -15,8 +15,8 @@ from dtvd.analysis.fiducials import features_of, find_fiducials
 from dtvd.analysis.predictors import Neighbours, Network
 from dtvd.errors import InputError
 from dtvd.offline.segmentation import Segmentation, find_beats
+from tests import synthetic
 from tests.analysis.rig import planted, wavelet
-from tests.core import rig
 
 RNG = np.random.default_rng(0)
 FEATURES, PEOPLE = RNG.random((120, 1)) * RNG.random(12) + 0.03 * RNG.random((120, 12)), np.repeat([0, 1], 60)
@@ -24,7 +24,7 @@ TARGETS = np.column_stack([FEATURES[:, :6].mean(axis=1)] * 2) * 2
 
 
 def test_the_fiducials_are_in_order_and_on_the_true_closures():
-    ecg, scg, truth = rig.simulated(1, 40)
+    ecg, scg, truth = synthetic.simulated(1, 40)
     samples = find_fiducials(Segmentation("a", 0, ecg, scg, None, find_beats(ecg))).samples
     assert len(samples) > 0.8 * len(truth)
     for column, name in ((0, "mc_s"), (3, "ac_s")):

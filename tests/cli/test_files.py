@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from dtvd.offline.saving import write_csv
+from dtvd.offline.atomic_output import write_csv
+from tests import synthetic
 from tests.cli.test_replay import bursts_s, table
-from tests.core import rig
 from tests.recordings import writers
 
-ECG, SCG, _ = rig.simulated(3, 25)
+ECG, SCG, _ = synthetic.simulated(3, 25)
 
 
 def test_info_lists_the_channels_and_the_choice(cli, tmp_path):
@@ -47,7 +47,7 @@ def test_every_public_sample_is_listed_or_refused_with_its_cause(cli, real_data)
 
 
 def test_lost_signal_stops_vibration_is_reported_and_shifts_nothing(cli, tmp_path):
-    ecg, scg, _ = rig.simulated(3, 60)
+    ecg, scg, _ = synthetic.simulated(3, 60)
     writers.text(tmp_path / "whole.csv", ecg, scg, 1000)
     ecg[30_000:30_600] = np.nan
     writers.text(tmp_path / "holed.csv", ecg, scg, 1000)

@@ -5,7 +5,7 @@ from dtvd.daemon.config import Config
 from simulators.patient import Patient
 from tests.avr import AvrProcess, missing_toolchain
 from tests.daemon.rig import NO_WITNESS, Daemon
-from tests.ni.standin import StandInDaq, build_library
+from tests.daemon.sources.ni.standin import StandInDaq, build_library
 
 
 @pytest.fixture(scope="session")

@@ -5,10 +5,10 @@ import numpy as np
 from dtvd.control.controller import Controller
 from dtvd.control.settings import Settings
 from dtvd.daemon.control_loop import ControlLoop
-from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-from dtvd.daemon.source import Block
+from dtvd.daemon.sources.interface import Block
+from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.model import load_model
-from dtvd.recordings.session_format import Codec, gains_for
+from dtvd.sessions.format import Codec, gains_for
 from firmware_bridge import Edge, Refusal
 from firmware_bridge.handshake import hello, read_welcome
 from firmware_bridge.session import Session

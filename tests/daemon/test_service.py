@@ -162,9 +162,9 @@ def test_a_killed_stand_in_is_a_lost_link_and_its_terminal_is_not_opened_again(t
 
 ABSENT_DAQ = """
 import itertools
-from dtvd.daemon import acquisition
-from dtvd.daemon.simulated_source import SimulatedSource
-from dtvd.daemon.source import SourceError, SourceFault
+from dtvd.daemon.sources import acquisition
+from dtvd.daemon.sources.simulated import SimulatedSource
+from dtvd.daemon.sources.interface import SourceError, SourceFault
 acquisition.RETRY_S, tasks = 0.01, itertools.count()
 def fail(_):
     task = next(tasks)
@@ -195,7 +195,7 @@ def test_an_unread_standard_error_does_not_hold_up_the_loop(tmp_path):
 
 HANG_THE_SOURCE = """
 import signal, threading
-from dtvd.daemon.simulated_source import SimulatedSource
+from dtvd.daemon.sources.simulated import SimulatedSource
 def hang(*_):
     threading.Event().wait()
 signal.signal(signal.SIGUSR1, lambda *_: setattr(SimulatedSource, "read", hang))
@@ -205,7 +205,7 @@ signal.signal(signal.SIGUSR1, lambda *_: setattr(SimulatedSource, "read", hang))
 HANG_IN_OPEN = """
 import threading
 from dtvd.daemon import service
-from dtvd.daemon.simulated_source import SimulatedSource
+from dtvd.daemon.sources.simulated import SimulatedSource
 service.FIRST_OPEN_S = 0.1
 SimulatedSource.open = lambda _: threading.Event().wait()
 """

@@ -9,13 +9,13 @@ from dtvd.control.controller import Controller
 from dtvd.control.events import Command, PlanBurst, Reason
 from dtvd.control.settings import Settings
 from dtvd.daemon.status import StatusBoard
-from dtvd.monitor import wording
 from dtvd.monitor.bedside import Bedside
-from dtvd.monitor.cycles import Beat, Closures, covered_percent, lay_out
 from dtvd.monitor.view import describe
 from dtvd.offline.drive import Burst
-from dtvd.recordings.session_format import decision_record, note_record
-from tests.core import rig
+from dtvd.report import wording
+from dtvd.report.cycles import Beat, Closures, covered_percent, lay_out
+from dtvd.sessions.format import decision_record, note_record
+from tests import synthetic
 
 
 class Watched:
@@ -23,14 +23,16 @@ class Watched:
 
     def __init__(self, seconds, obeys=True, config=None):
         self.controller, self.bedside, self._seq = (
-            Controller(config or Settings(), rig.MODEL),
+            Controller(config or Settings(), synthetic.MODEL),
             Bedside(),
             count(),
         )
         self._board, self._obeys = StatusBoard(self.controller), obeys
-        r = rig.steady_r(1000 * seconds)
+        r = synthetic.steady_r(1000 * seconds)
         self.take(self.controller.command(Command.START))
-        self.take(self.controller.feed(rig.draw_ecg(r, 1000 * seconds), rig.draw_scg(r, 1000 * seconds)))
+        self.take(
+            self.controller.feed(synthetic.draw_ecg(r, 1000 * seconds), synthetic.draw_scg(r, 1000 * seconds))
+        )
 
     def take(self, events):
         for event in events:
@@ -78,7 +80,7 @@ def test_bursts_are_judged_against_the_ac_that_the_controller_expected():
     watched = Watched(30)
     controller = watched.controller
     r = [at - 30_000 for at in range(30_100, 60_000, 920)]  # ten beats a minute slower
-    watched.take(controller.feed(rig.draw_ecg(r, 30_000), rig.draw_scg(r, 30_000, 360)))
+    watched.take(controller.feed(synthetic.draw_ecg(r, 30_000), synthetic.draw_scg(r, 30_000, 360)))
     watched.view()
     after_ac_ms = [cycle.after_ac_ms for cycle in watched.bedside.treated_cycles()]
     assert min(after_ac_ms) == pytest.approx(16, abs=2)
@@ -111,7 +113,7 @@ def test_a_fault_whose_cause_is_gone_asks_for_the_acknowledgement_whatever_else_
 
 
 def test_the_opt_in_and_simulated_signals_are_labelled():
-    view = Watched(1, config=rig.SENSED).view(signals="simulated")
+    view = Watched(1, config=synthetic.SENSED).view(signals="simulated")
     assert (view["notice"], view["rig"]) == (wording.SENSED_NOTICE, "Simulation, real vibrator")
 
 

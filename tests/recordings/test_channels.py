@@ -1,7 +1,7 @@
 import pytest
 
+from dtvd.file_errors import BadInput
 from dtvd.recordings.channels import choose_channels
-from dtvd.recordings.errors import BadInput
 
 
 def choose(names, ecg=None, scg=None, need_scg=True):

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import wfdb
 
-from dtvd.recordings import RecordingError, csv_rows, open_recording, wfdb_reader
-from dtvd.recordings.writing import Channel, write_recording
+from dtvd.channel import Channel
+from dtvd.recordings import RecordingError, open_recording
+from dtvd.recordings.formats import wfdb as wfdb_reader
+from dtvd.recordings.formats.csv import rows as csv_rows
+from dtvd.recordings.signal_writers import write_recording
 
 CHANNELS = [Channel("ECG", "mV", -5, 5), Channel("SCG", "m/s^2", 9, 11)]
 SIGNALS = np.random.default_rng(6).uniform([-5, 9], [5, 11], (2500, 2)).T

@@ -5,14 +5,14 @@ from dtvd.offline.segmentation import find_beats
 from dtvd.training.examples import recorded_examples
 from dtvd.training.label_file import read_labels
 from simulators.scenarios import SCENARIOS
+from tests import synthetic
 from tests.cli.test_replay import table
-from tests.core import rig
 from tests.recordings import writers
 
 
 @pytest.fixture
 def annotated(cli, tmp_path):
-    ecg, scg, truth = rig.simulated(2, 70, SCENARIOS["ectopy"])
+    ecg, scg, truth = synthetic.simulated(2, 70, SCENARIOS["ectopy"])
     writers.edf(tmp_path / "p.edf", ecg, scg, 1000)
     assert "model-labelled" in cli("annotate", tmp_path / "p.edf").out
     return tmp_path / "p.ref.csv", truth
@@ -67,13 +67,13 @@ def test_corrections_and_recordings_are_never_replaced_unasked(cli, annotated):
 
 
 def test_an_scg_of_noise_gets_no_label_in_use(cli, tmp_path):
-    ecg, scg, _ = rig.simulated(2, 40)
+    ecg, scg, _ = synthetic.simulated(2, 40)
     writers.edf(tmp_path / "p.edf", ecg, np.random.default_rng(0).normal(size=len(scg)), 1000)
     cli("annotate", tmp_path / "p.edf")
     assert {row["use"] for row in table(tmp_path / "p.ref.csv")} == {"0"}
 
 
 def test_no_beat_is_lost_to_the_detectors_learning():
-    beats = find_beats(rig.steady_ecg(10_000))
-    assert [beat.r_sample for beat in beats] == pytest.approx(rig.steady_r(10_000), abs=1)
+    beats = find_beats(synthetic.steady_ecg(10_000))
+    assert [beat.r_sample for beat in beats] == pytest.approx(synthetic.steady_r(10_000), abs=1)
     assert [beat.clean for beat in beats] == [True] * (len(beats) - 1) + [False]

@@ -10,22 +10,23 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from dtvd.cardiac.candidates import Profile, columns
 from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.qda import Model
+from dtvd.channel import Channel
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
 from dtvd.model import SHIPPED
+from dtvd.offline.atomic_output import write_csv
 from dtvd.offline.replay import replay
-from dtvd.offline.saving import write_csv
-from dtvd.recordings.writing import Channel, write_recording
+from dtvd.recordings.signal_writers import write_recording
 from dtvd.training.examples import recorded_examples, simulated_examples
 from dtvd.training.fitting import LEAST_VARIANCE, OURS, fit, train
 from dtvd.training.labels import label, mc_by_rule
-from tests.core import rig
+from tests import synthetic
 
 CHANNELS = [Channel("ECG", "mV", -10, 10), Channel("SCG", "m/s^2", -20, 20)]
 
 
 def write_person(folder, seed):
-    ecg, scg, truth = rig.simulated(500 + seed, 38, rate_bpm=60 + 4 * seed)
+    ecg, scg, truth = synthetic.simulated(500 + seed, 38, rate_bpm=60 + 4 * seed)
     write_recording(folder / f"p{seed}.hea", [(ecg, scg)], CHANNELS)
     write_csv(folder / f"p{seed}.ref.csv", ("r_s", "ac_s"), [(beat.r_s, beat.ac_s) for beat in truth])
 
@@ -69,10 +70,10 @@ def test_a_model_from_a_labelled_folder_treats_someone_else(tmp_path):
     assert origin["held_out_percent"]["cycles_ac_within_20ms"] >= 80
     assert "Model-labelled" in document["labels"]["mc"]
 
-    ecg, scg, truth = rig.simulated(1, 40)
+    ecg, scg, truth = synthetic.simulated(1, 40)
     outcome = replay([(ecg, scg)], Settings(), Model(json.loads(json.dumps(document))))
     assert outcome.bursts
-    assert rig.against(truth, outcome).systole_touched_ms == 0
+    assert synthetic.against(truth, outcome).systole_touched_ms == 0
 
 
 def test_the_record_of_origin_changes_with_a_label(tmp_path):

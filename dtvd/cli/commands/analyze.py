@@ -71,7 +71,7 @@ class _Run:
         return segmentation
 
     def finish(self, outcome: Any, title: object, show: Callable[[dict[str, Any]], None]) -> None:
-        from dtvd.offline.saving import check_spares, staged_file
+        from dtvd.offline.atomic_output import check_spares, staged_file
 
         summary = outcome.summary()
         summary["warnings"] = list(dict.fromkeys([*self.warnings, *summary.get("warnings", ())]))

@@ -27,7 +27,7 @@ def annotate(
 ) -> None:
     """Propose MC and AC for every beat, to correct and to train on."""
     from dtvd.model import load_model
-    from dtvd.offline.saving import staged_file, write_csv
+    from dtvd.offline.atomic_output import staged_file, write_csv
     from dtvd.offline.segmentation import segment
     from dtvd.recordings import Choice
     from dtvd.training.label_file import COLUMNS, SUFFIX, propose

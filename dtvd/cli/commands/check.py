@@ -26,8 +26,8 @@ def check(
 
     import asyncio
 
-    from dtvd.daemon.rig_check import Finding, RigCheck, Verdict
-    from dtvd.daemon.source import Source
+    from dtvd.daemon.check.rig_check import Finding, RigCheck, Verdict
+    from dtvd.daemon.sources.interface import Source
     from dtvd.model import load_model
 
     failed = []
@@ -41,14 +41,14 @@ def check(
         source: Source
         port = settings.vibrator.port
         if simulate:
-            from dtvd.daemon.simulated_source import SimulatedSource
-            from dtvd.daemon.stand_in import simulated_vibrator
+            from dtvd.daemon.simulated_vibrator import simulated_vibrator
+            from dtvd.daemon.sources.simulated import SimulatedSource
             from simulators.patient import Patient
 
             source = SimulatedSource(Patient(seed=1), settings.daq.block_samples, settings.burst)
             port = stack.enter_context(simulated_vibrator(settings.service.realtime_priority))
         else:
-            from dtvd.daemon.ni import NiSource
+            from dtvd.daemon.sources.ni.source import NiSource
 
             source = NiSource(settings.daq)
             stack.enter_context(owned(state_dir))

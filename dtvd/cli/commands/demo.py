@@ -50,9 +50,9 @@ def demo(
         raise InputError(f"{out}: the picture's name must end in .png, .svg or .pdf")
 
     from dtvd.model import load_model
+    from dtvd.offline.atomic_output import staged_folder
     from dtvd.offline.closed_loop import treat
     from dtvd.offline.picture import draw
-    from dtvd.offline.saving import staged_folder
     from simulators.patient import Patient
 
     title = f"Simulated patient {seed}, {scenario}. {course.description}."

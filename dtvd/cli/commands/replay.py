@@ -21,7 +21,7 @@ from dtvd.cli.options import (
 from dtvd.errors import InputError
 
 if TYPE_CHECKING:
-    from dtvd.offline.job import Result
+    from dtvd.offline.replay_task import Result
 
 
 class TimingName(StrEnum):
@@ -54,11 +54,11 @@ def replay(
     """Time a vibrator from recordings or stored sessions."""
     from dtvd.cardiac.calibration import Timing
     from dtvd.model import load_model
-    from dtvd.offline.job import Job
+    from dtvd.offline.replay_task import ReplayTask
     from dtvd.recordings import Choice
-    from dtvd.recordings.session_reader import is_session
+    from dtvd.sessions.reader import is_session
 
-    job = Job(
+    job = ReplayTask(
         load_config(config, overrides),
         load_model(model),
         partial(load_config, overrides=None),

@@ -23,9 +23,9 @@ def report(
 
     import tempfile
 
-    from dtvd.monitor.report import render_report
-    from dtvd.monitor.stored_run import load_run
-    from dtvd.offline.saving import staged_file
+    from dtvd.offline.atomic_output import staged_file
+    from dtvd.report.document import render_report
+    from dtvd.report.stored_run import load_run
 
     with tempfile.TemporaryDirectory(prefix="dtvd-") as scratch:
         run = load_run(folder, Path(scratch), partial(options.load_config, overrides=None))

@@ -53,7 +53,7 @@ def run(
 
     import asyncio
 
-    from dtvd.daemon.delay import allowing_for_delay
+    from dtvd.daemon.check.delay import allowing_for_delay
     from dtvd.daemon.log import background_logging
     from dtvd.daemon.rig import Rig
     from dtvd.daemon.service import Service
@@ -61,7 +61,7 @@ def run(
 
     fitted, block_samples = load_model(model), settings.daq.block_samples
     if replay:
-        from dtvd.daemon.recorded_source import RecordedSource
+        from dtvd.daemon.sources.recorded import RecordedSource
 
         recorded = RecordedSource(replay, ecg, scg, rate, block_samples)
     with owned(state_dir), background_logging(), ExitStack() as stack:
@@ -69,7 +69,7 @@ def run(
             (str(settings.vibrator.port), "real") if live or bench else _stand_in(settings, stack)
         )
         if simulate:
-            from dtvd.daemon.simulated_source import SimulatedSource
+            from dtvd.daemon.sources.simulated import SimulatedSource
             from simulators.patient import Patient
 
             simulated = SimulatedSource(Patient(seed, course), block_samples, settings.burst)
@@ -77,7 +77,7 @@ def run(
         elif replay:
             rig = Rig(recorded, port, "recorded", vibrator)
         else:
-            from dtvd.daemon.ni import NiSource
+            from dtvd.daemon.sources.ni.source import NiSource
 
             settings = allowing_for_delay(settings, state_dir)
             rig = Rig(NiSource(settings.daq), port, "daq", vibrator)
@@ -88,7 +88,7 @@ def _stand_in(settings: "Config", stack: ExitStack) -> tuple[str, str]:
     """Signals that are not the patient's must not reach a real vibrator, whatever the settings say."""
     import logging
 
-    from dtvd.daemon.stand_in import simulated_vibrator
+    from dtvd.daemon.simulated_vibrator import simulated_vibrator
 
     if settings.vibrator.port:
         logging.getLogger("dtvd").warning(

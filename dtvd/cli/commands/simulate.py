@@ -27,9 +27,9 @@ def simulate(
     if out.suffix not in (".csv", ".hea"):
         raise InputError(f"{out}: the name must end in .csv, or in .hea for WFDB")
 
-    from dtvd.daemon.simulated_source import SIMULATED_CHANNELS
-    from dtvd.offline.saving import staged_folder, write_csv
-    from dtvd.recordings.writing import write_recording
+    from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
+    from dtvd.offline.atomic_output import staged_folder, write_csv
+    from dtvd.recordings.signal_writers import write_recording
     from simulators.daq import SimulatedDaq
     from simulators.patient import Patient
 

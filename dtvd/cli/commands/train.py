@@ -24,7 +24,7 @@ def train(
     """Fit the MC and AC classifiers."""
     options.require_extra("train", "sklearn")
     from dtvd.cardiac.candidates import FEATURE_SETS
-    from dtvd.offline.saving import staged_file
+    from dtvd.offline.atomic_output import staged_file
     from dtvd.recordings import Choice
     from dtvd.training import fitting
 

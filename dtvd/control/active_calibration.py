@@ -1,0 +1,111 @@
+"""Vibration mode: an accepted calibration, and the evidence that it still holds."""
+
+from collections import deque
+
+from dtvd.cardiac.calibration import Calibration
+from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.listening import AcListener
+from dtvd.cardiac.physiology import AC_MS_PER_BPM
+from dtvd.cardiac.rhythm import Rhythm
+from dtvd.control.chest import Chest
+from dtvd.control.events import AcChecked, Event
+from dtvd.control.settings import CalibrationSettings, Settings
+
+UNSURE_GUARD_MS = 30  # added at no confidence: with the least guard, it covers an AC found 40 ms early
+LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
+DOUBTFUL_HUSH_MS = 30  # while AC is not heard where it was, it may lie beyond the listener's reach
+HELD_CHECKS = 3  # the latest AC of this many counts, so that one noisy check cannot bring a burst forward
+
+
+class ActiveCalibration:
+    def __init__(self, calibration: Calibration, now: int, settings: Settings, chest: Chest) -> None:
+        if calibration.refusal or calibration.ac is None:
+            raise ValueError("a refused calibration cannot be put in force")
+        self._settings, self._chest, self._since_sample = settings.calibration, chest, now
+        self._listener, self._rate_bpm = calibration.listener, calibration.heart_rate_bpm
+        self._r_ac_ms, self.guard_ms = calibration.ac.mean_ms, guard_ms(calibration, settings.burst.guard_ms)
+        self._life_s = settings.calibration.max_age_s * (1 + calibration.confidence) / 2
+        self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
+        self._drift_ms: int | None = 0
+        # How much later than calibrated AC was heard, and at what rate.
+        self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
+        # AC may have moved in the calibration's last few cycles, so the first beat listens.
+        self._doubtful_checks, self._beats_since_heard = 0, settings.calibration.listen_every_beats
+        if self._listener:
+            self._check(self._listener, self._rate_bpm)
+
+    def r_ac_ms(self, beat: Beat) -> float:
+        """When, after R, this beat's AC is expected.
+
+        The rate or the listening beats alone move AC later. To move it earlier, both must agree.
+        """
+        rate_bpm = _filling_rate_bpm(beat.rhythm)
+        by_rate_ms = AC_MS_PER_BPM * (self._rate_bpm - rate_bpm)
+        by_ear_ms = [ms + AC_MS_PER_BPM * max(0.0, then_bpm - rate_bpm) for ms, then_bpm in self._checks]
+        if by_ear_ms:  # what was heard is about as old as these checks span, so a rise has gone on as far
+            by_ear_ms.append(2 * by_ear_ms[-1] - by_ear_ms[0])
+        return self._r_ac_ms + max([by_rate_ms, *by_ear_ms])
+
+    def hush_ms(self, beat: Beat) -> int:
+        """Until when, after R, this beat's burst must wait so that AC can be heard; 0 on most beats."""
+        if not (self._listener and self._listening_is_due(beat)):
+            return 0
+        return self._listener.span_ms[1] + (DOUBTFUL_HUSH_MS if self._doubtful_checks else 0)
+
+    def listen(self, beat: Beat, now: int) -> list[Event]:
+        """Take in a normal beat whose cycle has just ended."""
+        if self._listener is None:
+            return []
+        start, stop = (beat.r_sample + offset_ms for offset_ms in self._listener.span_ms)
+        if not self._listening_is_due(beat) or stop > now or self._chest.is_shaken(start, stop):
+            self._beats_since_heard += 1
+            return []
+        self._beats_since_heard = 0
+        self._listener.hear(beat.r_sample, self._chest.quiet(start, stop))
+        if not self._listener.is_current(beat.r_sample):
+            return []
+        self._check(self._listener, beat.rhythm.heart_rate_bpm or self._rate_bpm)
+        return [AcChecked(now, self._drift_ms)]
+
+    def why_stale(self, beat: Beat) -> str | None:
+        rate_bpm = beat.rhythm.heart_rate_bpm
+        if rate_bpm is None:
+            return "the rhythm was lost"
+        if rate_moved(self._rate_bpm, rate_bpm, self._settings):
+            return f"the heart rate moved from {self._rate_bpm:.0f} to {rate_bpm:.0f} bpm"
+        # A check that finds AC moved or gone makes every burst wait for it, which is safe and asks again at
+        # once. It is believed when two separate sets of beats have said the same.
+        if self._listener and self._doubtful_checks > self._listener.beats:
+            if self._drift_ms is None:
+                return "aortic closure is no longer heard where it was"
+            return f"aortic closure drifted by {self._drift_ms:+d} ms"
+        if beat.sample - self._since_sample >= 1000 * self._life_s:
+            return f"the calibration is {self._life_s:.0f} s old"
+        return None
+
+    def _check(self, listener: AcListener, rate_bpm: float) -> None:
+        self._drift_ms = listener.drift_ms()
+        if self._drift_ms is not None:
+            self._checks.append((self._drift_ms, rate_bpm))
+        doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
+        self._doubtful_checks = self._doubtful_checks + 1 if doubtful else 0
+
+    def _listening_is_due(self, beat: Beat) -> bool:
+        if self._doubtful_checks or (self._listener and not self._listener.is_current(beat.r_sample)):
+            return True
+        return self._beats_since_heard >= self._settings.listen_every_beats - 1
+
+
+def guard_ms(calibration: Calibration, least_ms: float) -> float:
+    """How long after the calibrated AC a burst waits."""
+    return least_ms + calibration.ac_late_ms + (1 - calibration.confidence) * UNSURE_GUARD_MS
+
+
+def _filling_rate_bpm(rhythm: Rhythm) -> float:
+    """The rate that sets this beat's systole: after a long interval the fuller ventricle ejects longer."""
+    assert rhythm.usual_rr_ms
+    return 60_000 / max(rhythm.usual_rr_ms, rhythm.last_rr_ms or 0)
+
+
+def rate_moved(from_bpm: float, to_bpm: float, settings: CalibrationSettings) -> bool:
+    return abs(to_bpm - from_bpm) > settings.rate_change_bpm

@@ -1,0 +1,1 @@
+"""The test of a rig, before a patient is on it."""

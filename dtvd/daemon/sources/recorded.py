@@ -1,0 +1,85 @@
+"""A recording as the daemon's source, in real time."""
+
+import multiprocessing
+import os
+import signal
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from dtvd.channel import Channel
+from dtvd.daemon.sources.interface import Block, SourceError, SourceFault
+from dtvd.daemon.sources.pacing import Pace
+from dtvd.errors import InputError
+from dtvd.recordings import open_recording
+
+_FRAME_BYTES = 2 * 8  # ECG and SCG, as float64
+
+
+class RecordedSource:
+    """Construct it before any thread starts, for it forks. Raises `RecordingError` for a bad file."""
+
+    def __init__(
+        self, path: Path, ecg: str | None, scg: str | None, rate_hz: float | None, block_samples: int
+    ) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the source
+        # A child decodes the whole file first. So a bad file is refused before the run, no parsing competes
+        # with the control loop, and the readers' libraries never weigh on the daemon's memory.
+        try:
+            peaks = _in_a_child(lambda: _decode(path, ecg, scg, rate_hz, self._file.fileno()))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be decoded into {tempfile.gettempdir()}: {error}") from error
+        self.channels = [
+            Channel(name, "NU", -peak, peak) for name, peak in zip(("ECG", "SCG"), peaks, strict=True)
+        ]
+        self._block_samples, self._offset = block_samples, 0
+        self._pace = Pace(block_samples)
+
+    def open(self) -> None:
+        self._pace = Pace(self._block_samples)
+
+    def read(self, at_least: int = 0) -> Block:
+        count, host_s, backlog = self._pace.wait(at_least)
+        data = os.pread(self._file.fileno(), count * _FRAME_BYTES, self._offset)
+        if not data:
+            raise SourceError(SourceFault.ENDED, "The recording has ended.")
+        self._offset += len(data)
+        return Block(np.frombuffer(data).reshape(-1, 2).T, host_s, backlog)
+
+    def close(self) -> None:
+        """The decoded file has no name, and goes with the process."""
+
+
+def _in_a_child(work: Callable[[], list[float]]) -> list[float]:
+    """Not a process pool, whose worker would wait for ever if the daemon were killed meanwhile."""
+    answers, line = multiprocessing.Pipe(duplex=False)
+
+    def answer() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            line.send(work())
+        except (InputError, OSError) as error:
+            line.send(error)
+
+    child = multiprocessing.get_context("fork").Process(target=answer, daemon=True)
+    with answers:
+        with line:
+            child.start()
+        result: list[float] | Exception = answers.recv()
+    child.join()
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
+def _decode(path: Path, ecg: str | None, scg: str | None, rate_hz: float | None, fd: int) -> list[float]:
+    """Write the frames to `fd`, and return each signal's largest magnitude."""
+    peaks = np.zeros(2)
+    with open(fd, "wb", closefd=False) as file:
+        for block in open_recording(path, ecg=ecg, scg=scg, rate_hz=rate_hz).blocks():
+            frames = np.column_stack(block)
+            peaks = np.fmax(peaks, np.fmax.reduce(np.abs(frames)))
+            file.write(frames.tobytes())
+    return [float(peak) or 1.0 for peak in peaks]

@@ -1,0 +1,124 @@
+"""One replay, from a recording's or a session's path to its folder of results."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dtvd import __version__
+from dtvd.cardiac.calibration import Timing
+from dtvd.cardiac.qda import Model
+from dtvd.cardiac.samples import Samples
+from dtvd.control.events import CalibrationEnded
+from dtvd.control.settings import Settings
+from dtvd.errors import InputError
+from dtvd.model import describe_model, load_model
+from dtvd.offline.atomic_output import check_spares, staged_folder
+from dtvd.offline.outcome import Outcome
+from dtvd.offline.replay import replay
+from dtvd.offline.session_replay import first_difference, replay_session
+from dtvd.offline.tables import RESULTS, write_tables
+from dtvd.recordings import Choice
+from dtvd.sessions.format import MODEL, SETTINGS
+from dtvd.sessions.reader import Session, is_session
+
+Progress = Callable[[float], object]
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any]  # as in summary.json
+    refusal: str | None  # the commonest reason for a refused calibration
+    remarks: list[str] = field(default_factory=list)  # on a session
+
+
+@dataclass(frozen=True)
+class ReplayTask:
+    """What the options say, for any number of recordings."""
+
+    settings: Settings
+    model: Model
+    read_settings: Callable[[Path], Settings]  # a session's own
+    choice: Choice
+    timing: Timing
+    model_name: str
+    inputs: tuple[Path | None, ...]  # besides the recordings
+    customised: bool  # an option is set that a session would bring itself
+
+    def run(self, path: Path, out: Path, progress: Progress = lambda _: None) -> Result:
+        if is_session(out):
+            raise InputError(
+                f"{out}: is a session, whose event log the results would replace; use another --out"
+            )
+        return (
+            self._session(path, out, progress) if is_session(path) else self._recording(path, out, progress)
+        )
+
+    def _recording(self, path: Path, out: Path, progress: Progress) -> Result:
+        choice = self.choice
+        source = choice.open(path, need_scg=self.timing is Timing.SCG)
+        check_spares((out / name for name in RESULTS), [*source.files, *self.inputs])
+
+        def blocks() -> Iterator[tuple[Samples, Samples]]:
+            for block in source.blocks():
+                yield block
+                progress(source.progress)
+
+        with staged_folder(out) as folder:
+            outcome = replay(blocks(), self.settings, self.model, self.timing, source.lookahead_ms)
+            about = {
+                "dtvd_version": __version__,
+                "recording": path.name,
+                "format": source.format_name,
+                "source": {
+                    "path": str(path.resolve()),
+                    "ecg": choice.ecg,
+                    "scg": choice.scg,
+                    "rate_hz": choice.rate_hz,
+                },
+                "ecg_channel": source.ecg_channel,
+                "scg_channel": source.scg_channel,
+                "source_rate_hz": source.source_rate_hz,
+                "resampling_lookahead_ms": source.lookahead_ms,
+                "signals_crc32": source.crc32,
+                "lost_signal_s": source.lost_s,
+                "warnings": source.warnings,
+                "timing": self.timing,
+                "model": self.model_name,
+                "model_details": describe_model(self.model),
+                "settings": self.settings.model_dump(include=set(Settings.model_fields)),
+            }
+            return Result(
+                write_tables(folder, outcome, about, source.lookahead_ms), _commonest_refusal(outcome)
+            )
+
+    def _session(self, path: Path, out: Path, progress: Progress) -> Result:
+        if self.customised:
+            raise InputError(
+                f"{path}: a session brings its own settings; for others, replay {path / 'signals.hea'}"
+            )
+        session = Session(path)
+        settings, model = self.read_settings(path / SETTINGS), load_model(path / MODEL)
+        with staged_folder(out) as folder:
+            outcome = replay_session(session, settings, model, progress)
+            difference = first_difference(session, outcome)
+            about = {
+                "dtvd_version": __version__,
+                "session": path.resolve().name,
+                "source": {"path": str(path.resolve()), "ecg": None, "scg": None, "rate_hz": None},
+                "matches_live": not difference,
+            }
+            summary = write_tables(folder, outcome, about)
+        remarks = (
+            [] if session.notes("Ended") else ["The session has no end: it is still running, or was cut off."]
+        )
+        if difference:
+            remarks.append(str(difference))
+            if (recorded_by := session.manifest.get("dtvd_version")) != __version__:
+                remarks.append(f"It was recorded by dtvd {recorded_by}, and this is {__version__}.")
+        return Result(summary, _commonest_refusal(outcome), remarks)
+
+
+def _commonest_refusal(outcome: Outcome) -> str | None:
+    refusals = [ended.reason for ended in outcome.of(CalibrationEnded) if not ended.accepted]
+    return max(refusals, key=refusals.count, default=None)

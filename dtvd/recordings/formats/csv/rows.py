@@ -1,0 +1,190 @@
+"""The numbers in chosen columns of a text table, a chunk at a time."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtvd.file_errors import BadInput
+from dtvd.recordings.formats.csv.cells import StampParser, is_missing, to_number
+from dtvd.recordings.formats.csv.layout import Layout, is_comment, split_cells
+from dtvd.recordings.resampling import Samples
+from dtvd.recordings.sampling_grid import Rows
+
+__all__ = ["RowParser", "is_torn"]
+
+_CHUNK_CHARACTERS = 1 << 19
+_ROWS_TO_COMPARE = 200
+_END_OF_FILE_MARK = "\x1a"  # DOS tools still append it
+
+
+class RowParser:
+    """numpy parses a chunk of plain rows. Any other chunk goes line by line, which can name a fault."""
+
+    def __init__(
+        self, layout: Layout, columns: Sequence[int], time_column: int | None, stamps: StampParser | None
+    ) -> None:
+        self._layout = layout
+        self._columns = list(columns)
+        self._time_column = time_column
+        self._converters = {time_column: stamps} if stamps and time_column is not None else {}
+        self._open_blank_line: int | None = None
+        self._first_timeless_line: int | None = None
+
+    def read(self, path: Path, warn: Callable[[str], None]) -> Iterator[Rows]:
+        size = path.stat().st_size
+        with path.open("rb") as raw, io.TextIOWrapper(raw, self._layout.encoding, errors="replace") as file:
+            for _ in range(self._layout.lines_before_data):
+                file.readline()
+            first_line = self._layout.lines_before_data + 1
+            while text := file.read(_CHUNK_CHARACTERS):
+                text += (rest := file.readline(_CHUNK_CHARACTERS))
+                if not text.endswith("\n") and len(rest) < _CHUNK_CHARACTERS:
+                    text = self._without_torn_row(text, first_line, warn)
+                if text:
+                    rows = self.parse(
+                        text.removesuffix("\n"), first_line, min(1.0, raw.tell() / max(1, size))
+                    )
+                    if len(rows.values):
+                        yield rows
+                first_line += text.count("\n")
+        if self._first_timeless_line:
+            warn(f"rows without a time were left out, the first on line {self._first_timeless_line}")
+
+    def parse(self, text: str, first_line: int, progress: float) -> Rows:
+        line_count = text.count("\n") + 1
+        if (values := self._parse_plain(text, line_count)) is None:
+            return Rows(*self._parse_by_line(text, first_line), progress)
+        return Rows(values, np.arange(first_line, first_line + line_count), progress)
+
+    def _without_torn_row(self, text: str, first_line: int, warn: Callable[[str], None]) -> str:
+        """The last line has no end. Its writer may have been stopped, or may just omit it."""
+        *before, last = text.rstrip(_END_OF_FILE_MARK).rsplit("\n", _ROWS_TO_COMPARE)
+        number = first_line + text.count("\n")
+        if is_torn(last, before[1:], self._layout.delimiter) or not self._parses(last, number):
+            warn(f"line {number} is cut off, and was left out")
+            return text[: text.rfind("\n") + 1]
+        return text
+
+    def _parses(self, line: str, number: int) -> bool:
+        try:
+            self._parse_by_line(line, number)
+        except BadInput:
+            return False
+        return True
+
+    def _parse_plain(self, text: str, line_count: int) -> Samples | None:
+        """None unless every line is a full row of numbers and empty cells."""
+        delimiter, width = self._layout.delimiter, len(self._layout.names)
+        if self._open_blank_line or any(mark in text for mark in "#%/"):
+            return None
+        if self._layout.decimal_comma:
+            if delimiter == "," or "." in text:
+                return None
+            text = text.replace(",", ".")
+        if delimiter and text.endswith(delimiter) and text.count(delimiter) == line_count * width:
+            text = text.replace(delimiter + "\n", "\n")[:-1]
+        # numpy ignores surplus cells, and with them the sign that a row's columns have shifted.
+        cell_count = text.count(delimiter) + line_count if delimiter else len(text.split())
+        if cell_count != line_count * width:
+            return None
+        values = self._load(text)
+        if values is None and delimiter and width > 1:
+            values = self._load(_with_empty_cells_as_nan(text, delimiter))
+        if values is None or len(values) != line_count:
+            return None
+        times = [i for i, column in enumerate(self._columns) if column == self._time_column]
+        return values if np.isfinite(values[:, times]).all() else None
+
+    def _load(self, text: str) -> Samples | None:
+        # Asking for the last column too makes a short row fail, so it cannot hide a long one in the count.
+        last = len(self._layout.names) - 1
+        extra = [] if last in self._columns else [last]
+        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(extra, len)
+        converters.update(self._converters.items())
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of a chunk without rows
+                values: Samples = np.loadtxt(
+                    text.split("\n"),
+                    delimiter=self._layout.delimiter,
+                    usecols=self._columns + extra,
+                    converters=converters,
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+        except ValueError:
+            return None
+        return values[:, : len(self._columns)]
+
+    def _parse_by_line(self, text: str, first_line: int) -> tuple[Samples, NDArray[np.int64]]:
+        rows, line_numbers = [], []
+        width = len(self._layout.names)
+        for number, line in enumerate(text.rstrip(_END_OF_FILE_MARK).split("\n"), first_line):
+            if is_comment(line):
+                continue
+            cells = split_cells(line, self._layout.delimiter)
+            if not line.strip() and len(cells) < max(2, width):
+                if width == 1 and number > self._layout.lines_before_data + 1:
+                    self._open_blank_line = self._open_blank_line or number
+                continue
+            if self._time_column is not None and not any(cells):
+                continue  # without times, a row of empty cells stays, as a missing sample
+            if self._open_blank_line:
+                raise BadInput(
+                    f"line {self._open_blank_line} is blank, which in a single column may or may not be "
+                    "a missing sample; write NaN there or remove it"
+                )
+            if len(cells) < width or any(cells[width:]):
+                raise BadInput(f"line {number} should have {width} cells, and has {len(cells)}")
+            if self._time_column is not None and is_missing(cells[self._time_column]):
+                self._first_timeless_line = self._first_timeless_line or number
+                continue  # the next time shows the gap
+            rows.append([self._parse_cell(cells[column], column, number) for column in self._columns])
+            line_numbers.append(number)
+        return np.array(rows, dtype=np.float64), np.array(line_numbers, dtype=np.int64)
+
+    def _parse_cell(self, cell: str, column: int, line_number: int) -> float:
+        is_time = column == self._time_column
+        try:
+            if stamps := self._converters.get(column):
+                return stamps(cell)
+            value = to_number(cell, self._layout.decimal_comma)
+            if not is_time or math.isfinite(value):
+                return value
+        except ValueError:
+            pass
+        name = self._layout.names[column] or column
+        expected = "a time in seconds, h:m:s or ISO 8601 like the rest" if is_time else "a number"
+        mark = " with a decimal comma like the rest" if self._layout.decimal_comma and "." in cell else ""
+        raise BadInput(f"line {line_number}: {cell[:40]!r} in column {name} is not {expected}{mark}")
+
+
+def is_torn(last: str, before: Sequence[str], delimiter: str | None) -> bool:
+    """Whether a line has fewer cells than every row before it, or as many and a shorter last one."""
+
+    def extent(line: str) -> tuple[int, int]:
+        cells = split_cells(line, delimiter) or [""]
+        return len(cells), len(cells[-1].lstrip("-"))
+
+    rows = [line for line in before if line.strip() and not is_comment(line)]
+    if "\0" in last:  # where the file grew before its data arrived
+        return True
+    return (
+        bool(last.strip())
+        and not is_comment(last)
+        and len(rows) > 10
+        and extent(last) < min(map(extent, rows))
+    )
+
+
+def _with_empty_cells_as_nan(text: str, delimiter: str) -> str:
+    text = f"\n{text}\n"
+    # The first pair comes twice because neighbouring empty cells share a delimiter.
+    for before, after in (*[(delimiter, delimiter)] * 2, (delimiter, "\n"), ("\n", delimiter)):
+        text = text.replace(before + after, f"{before}nan{after}")
+    return text[1:-1]

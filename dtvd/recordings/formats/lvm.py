@@ -1,0 +1,222 @@
+"""LabVIEW measurement text: a header, then segments of rows, each of which may have a header of its own.
+
+The format's one library reads a whole file into memory and leaves a pickle beside it, so it is parsed here.
+"""
+
+import io
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtvd.file_errors import BadInput
+from dtvd.recordings.formats.csv.cells import to_number
+from dtvd.recordings.formats.csv.rows import is_torn
+from dtvd.recordings.reader import Chunks, Reader, Signal, Stream, check_channel_count, complaining, in_step
+from dtvd.recordings.resampling import Samples
+from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
+from dtvd.recordings.text import read_head
+
+__all__ = ["LvmReader"]
+
+_HEADING = "X_Value"
+_ROWS_PER_BATCH = 20_000
+_LONGEST_LINE = 1 << 20
+_SEGMENT_TAGS = re.compile(r"Channels|Notes|Test_\w+|UUT_\S+|X_Value")  # that can open a segment's header
+_JOIN_S = 0.005  # a segment's stamp comes from the host's clock, so one this near to the last row follows it
+_ROW = re.compile(r"[\t,]*([-+.\d]|(NaN|Inf)\b)")
+
+Tags = dict[str, list[str]]  # a header's rows by their first cell, which stays, so that columns line up
+
+
+@dataclass(frozen=True)
+class _Batch:
+    tags: Tags  # of its segment
+    lines: list[str]
+    line_numbers: list[int]
+    progress: float
+
+
+class LvmReader(Reader):
+    format_name = "LabVIEW LVM"
+    no_rate = "has neither a Delta_X nor X values; give the rate with --rate"
+
+    def __init__(self, path: Path, stated_hz: float | None) -> None:
+        super().__init__(path, stated_hz)
+        self._encoding, head = read_head(path)
+        separator = next((line for line in head if line.startswith("Separator")), "")
+        self._delimiter = "," if "comma" in separator.lower() else "\t"
+        first = next(self._batches(), None)
+        if first is None or _HEADING not in first.tags:
+            raise BadInput(f"has no rows under a line that begins with {_HEADING}")
+        self._heading = heading = first.tags[_HEADING]
+        self._columns = [
+            at for at, name in enumerate(heading) if at and name not in (_HEADING, "Comment", "")
+        ]
+        check_channel_count(len(self._columns))
+        with complaining("its Delta_X is no number"):
+            self._nominal_hz = [_rate_hz(_cell(first.tags, "Delta_X", c), stated_hz) for c in self._columns]
+        has_x = bool(first.lines[0].split(self._delimiter)[0].strip())
+        self._x_columns = [
+            self._x_column(channel) if has_x else None for channel in range(len(self._columns))
+        ]
+        self._grids: dict[int, Grid] = {}
+        self.signals = {
+            channel: Signal(
+                heading[column], _cell(first.tags, "Y_Unit_Label", column), self._signal_hz(channel)
+            )
+            for channel, column in enumerate(self._columns)
+        }
+
+    def check_together(self, channels: Sequence[int]) -> None:
+        for channel in channels:
+            self._grid(channel)
+
+    def chunks(self, channels: Sequence[int]) -> Chunks:
+        return in_step([self._stream(c) for c in channels], [self._grid(c).rate_hz for c in channels])
+
+    def _stream(self, channel: int) -> Stream:
+        chunks = on_grid(self._rows(channel), self._grid(channel), bool(self.stated_hz), self.warn)
+        return ((chunk[0], progress) for chunk, progress in chunks)
+
+    def _x_column(self, channel: int) -> int | None:
+        """X values hold for the signal next to them, and for others only at the same rate."""
+        x_column = max(x for x in range(self._columns[channel]) if self._heading[x] == _HEADING)
+        owner = next(other for other, column in enumerate(self._columns) if column > x_column)
+        return x_column if self._nominal_hz[owner] == self._nominal_hz[channel] else None
+
+    def _signal_hz(self, channel: int) -> float | None:
+        try:
+            return self._grid(channel).rate_hz
+        except BadInput:  # it can still be listed, and is refused if it is chosen
+            return self._nominal_hz[channel]
+
+    def _grid(self, channel: int) -> Grid:
+        """X values outrank Delta_X, which has only six decimals."""
+        if (x_column := self._x_columns[channel]) is None:
+            if not (rate_hz := self._nominal_hz[channel] or self.stated_hz):
+                raise BadInput(self.no_rate)
+            return Grid(rate_hz, 0.0, 1 / rate_hz, 1.5 / rate_hz, _JOIN_S, False)
+        if x_column not in self._grids:
+            # Without a waveform, LabVIEW counts the rows in X, and only the user knows their rate.
+            unit_s = 1.0 if self._nominal_hz[channel] else None
+            self._grids[x_column] = fit_grid(*first_times(self._rows(channel)), unit_s, self.stated_hz)
+        return self._grids[x_column]
+
+    def _rows(self, channel: int) -> Iterator[Rows]:
+        """Times and values. A new segment goes on from the last row, unless its header tells of a pause."""
+        column, x_column = self._columns[channel], self._x_columns[channel]
+        period = 1 / (self._nominal_hz[channel] or (self.stated_hz if x_column is None else 1) or 1)
+        tags: Tags | None = None
+        first_stamps, offset, last, counted = (0.0, 0.0), 0.0, -period, 0
+        for batch in self._batches():
+            if batch.tags.get(_HEADING) != self._heading:
+                raise BadInput(
+                    f"line {batch.line_numbers[0]}: this segment has other channels than the first"
+                )
+            values, filled = self._numbers(batch, column)
+            kept = (
+                filled if len(set(self._nominal_hz)) > 1 else np.ones_like(filled)
+            )  # a slower signal ends in blanks
+            if not kept.any():
+                continue
+            counted = counted if batch.tags is tags else 0
+            times = (
+                (counted + np.arange(kept.sum())) * period
+                if x_column is None
+                else self._numbers(batch, x_column)[0][kept]
+            )
+            if not np.isfinite(times).all():
+                raise BadInput(f"line {batch.line_numbers[np.isfinite(times).argmin()]} has no X value")
+            if tags is None:
+                first_stamps, offset = _stamps_s(batch.tags, column), -times[0]
+            elif batch.tags is not tags:
+                if _cell(batch.tags, "Delta_X", column) != _cell(tags, "Delta_X", column):
+                    raise BadInput(
+                        f"line {batch.line_numbers[0]}: this segment has another rate than the first"
+                    )
+                if times[0] + offset <= last:
+                    stamps = _stamps_s(batch.tags, column)
+                    begins = max(now - then for now, then in zip(stamps, first_stamps, strict=True))
+                    offset = (begins if begins > last + period + _JOIN_S else last + period) - times[0]
+            tags, counted, last = batch.tags, counted + len(times), times[-1] + offset
+            yield Rows(
+                np.column_stack((times + offset, values[kept])),
+                np.array(batch.line_numbers)[kept],
+                batch.progress,
+            )
+
+    def _numbers(self, batch: _Batch, column: int) -> tuple[Samples, NDArray[np.bool_]]:
+        """A column's values, and which of its cells were filled."""
+        cells = [
+            (line.split(self._delimiter, column + 1)[column:] or [""])[0].strip() for line in batch.lines
+        ]
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = to_number(cell, decimal_comma="," in cell)
+            except ValueError:
+                raise BadInput(f"line {batch.line_numbers[row]}: {cell[:40]!r} is not a number") from None
+        return values, np.array(list(map(bool, cells)))
+
+    def _batches(self) -> Iterator[_Batch]:
+        size, tags = self.path.stat().st_size, Tags()
+        lines: list[str] = []
+        numbers: list[int] = []
+        in_header, special = True, False
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors="replace") as file:
+            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), start=1):
+                special = "***Start_Special***" in line or (special and "***End_Special***" not in line)
+                if special or not line.strip(" \t,\n") or line.startswith("***"):
+                    continue
+                is_row = _HEADING in tags and _ROW.match(line)
+                if lines and (not is_row or len(lines) == _ROWS_PER_BATCH):
+                    yield _Batch(tags, lines, numbers, raw.tell() / size)
+                    lines, numbers = [], []
+                if not is_row:
+                    cells = [cell.strip() for cell in line.rstrip("\t,\n").split(self._delimiter)]
+                    if not in_header and not _SEGMENT_TAGS.fullmatch(cells[0]) and line.endswith("\n"):
+                        raise BadInput(f"line {number} is neither a row of numbers nor a segment's header")
+                    tags, in_header = tags if in_header else dict(tags), True
+                    tags[cells[0]] = cells
+                elif not line.endswith("\n") and is_torn(
+                    line, [row[:-1] for row in lines[-200:]], self._delimiter
+                ):
+                    self.warn(f"line {number} is cut off, and was left out")
+                else:
+                    lines.append(line)
+                    numbers.append(number)
+                    in_header = False
+            if lines:
+                yield _Batch(tags, lines, numbers, 1.0)
+
+
+def _cell(tags: Tags, tag: str, column: int) -> str:
+    cells = tags.get(tag, [])
+    return cells[column] if column < len(cells) else ""
+
+
+def _stamps_s(tags: Tags, column: int) -> tuple[float, float]:
+    """When a segment begins, by its date and time and by its X0. Either may stand still."""
+    date, time, x0 = (_cell(tags, tag, column).replace(",", ".") for tag in ("Date", "Time", "X0"))
+    with complaining(f"a segment's date and time, {date} {time}, cannot be read"):
+        moment = datetime.fromisoformat(f"{date.replace('/', '-')}T{time}") if date and time else datetime.min
+        return (moment - datetime(2000, 1, 1)).total_seconds(), float(x0 or 0)
+
+
+def _rate_hz(delta_x: str, stated_hz: float | None) -> float | None:
+    """The likeliest rate whose period has these digits: 0.000977 is 1024 Hz. 1 is LabVIEW's word for none."""
+    period = Decimal(delta_x.replace(",", ".") or 1)
+    if period <= 0 or period == 1:
+        return None
+    plain_hz, doubt = float(1 / period), 0.5 * 10.0 ** int(period.as_tuple().exponent)
+    binary_hz = [scale * 2.0 ** round(math.log2(plain_hz / scale)) for scale in (1, 100)]
+    roundest_hz = [float(f"{plain_hz:.{digits}g}") for digits in range(1, 10)]
+    candidates_hz = [stated_hz or 0.0, *roundest_hz[:2], *binary_hz, *roundest_hz[2:]]
+    return next((hz for hz in candidates_hz if hz and abs(1 / hz - float(period)) <= doubt), plain_hz)

@@ -1,0 +1,73 @@
+"""OpenSignals text, from BITalino and biosignalsplux: a JSON header, then rows that a counter numbers."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtvd.file_errors import BadInput
+from dtvd.recordings.formats.csv.layout import sniff_layout
+from dtvd.recordings.formats.csv.rows import RowParser
+from dtvd.recordings.reader import Chunks, Reader, Signal, complaining
+from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
+from dtvd.recordings.text import read_head
+
+__all__ = ["OpenSignalsReader"]
+
+_COUNTER = "nSeq"
+_SHORTEST_COUNT = 16  # BITalino's counter has 4 bits
+
+
+class OpenSignalsReader(Reader):
+    format_name = "OpenSignals"
+
+    def __init__(self, path: Path, stated_hz: float | None) -> None:
+        super().__init__(path, stated_hz)
+        header = next((line for line in read_head(path)[1][:10] if "{" in line), "")
+        self.signals = {}
+        columns: list[str] = []
+        with complaining("its OpenSignals header is damaged"):
+            devices = sorted(json.loads(header.lstrip("# ")).values(), key=lambda d: d.get("position", 0))
+            (self._rate_hz, *others) = {float(device["sampling rate"]) for device in devices}
+            for device in devices:
+                self.signals |= dict(enumerate(_signals(device, self._rate_hz), len(columns)))
+                columns += map(str, device["column"])
+        if others:
+            raise BadInput("its devices have different rates; export each to a file of its own")
+        layout = sniff_layout(path)
+        if len(layout.sample_rows[0]) < len(columns):
+            raise BadInput(f"its header names {len(columns)} columns, and its rows have fewer")
+        self._layout = replace(layout, names=tuple(columns))
+        self._counter = columns.index(_COUNTER) if _COUNTER in columns else None
+        self.signals = {c: signal for c, signal in self.signals.items() if columns[c] != _COUNTER}
+
+    def chunks(self, channels: Sequence[int]) -> Chunks:
+        columns = channels if self._counter is None else [self._counter, *channels]
+        batches = RowParser(self._layout, columns, self._counter, None).read(self.path, self.warn)
+        if self._counter is None:
+            return ((list(rows.values.T), rows.progress) for rows in batches)
+        return on_grid(self._numbered(batches), Grid(self._rate_hz, 0, 1, 1.5, 0.5, False), False, self.warn)
+
+    def _numbered(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """Unwraps the counter, which starts anew at a power of two, so that lost packets leave their gap."""
+        last, total = None, -1.0
+        for rows in batches:
+            counts = rows.values[:, 0]
+            before = np.concatenate(([counts[0] - 1 if last is None else last], counts[:-1]))
+            steps = counts - before
+            wraps = 2 ** np.ceil(np.log2(np.maximum(before + 1, _SHORTEST_COUNT)))
+            steps = np.where(steps < 0, steps + wraps, np.maximum(steps, 1))
+            last = counts[-1]
+            rows.values[:, 0] = total + np.cumsum(steps)
+            total = rows.values[-1, 0]
+            yield rows
+
+
+def _signals(device: dict[str, Any], rate_hz: float) -> Iterator[Signal]:
+    sensors = dict(zip(device.get("label", []), device.get("sensor", []), strict=False))
+    for column in device["column"]:
+        sensor = sensors.get(column, "")
+        yield Signal(str(column) if sensor in ("", "RAW", column) else f"{sensor} ({column})", "", rate_hz)

@@ -1,0 +1,1 @@
+"""The printed report of a session or a replay."""

@@ -1,0 +1,1 @@
+"""What dtvd itself stores of a live run."""

@@ -1,0 +1,153 @@
+"""Simulated treatments, judged against the true closures."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from dtvd.control.alarms import Alarm
+from dtvd.control.events import AlarmChanged, CalibrationEnded, ModeChanged, Reason, Vetoed
+from dtvd.control.modes import Mode
+from dtvd.control.settings import Settings
+from dtvd.offline.closed_loop import treat
+from simulators.patient import Patient
+from simulators.scenarios import SCENARIOS
+from tests import synthetic
+
+ONSET_MS = 20_000  # sooner than the scenarios' own, to save time; at 80 bpm bursts have begun by then
+
+
+def undergo(name, seconds, seed=1, config=None, **changes):
+    scenario = replace(SCENARIOS[name], onset_s=ONSET_MS / 1000, **changes)
+    return treat(Patient(seed, scenario, 80), seconds, config or Settings(), synthetic.MODEL)
+
+
+@pytest.mark.parametrize(
+    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 200, 20))]
+)
+def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
+    covered_percent, cut_at_once = [], 0
+    for seed in range(first_seed, first_seed + 20):
+        patient = Patient(seed)
+        treatment = treat(patient, 36 * 60 / patient.heart_rate_bpm, Settings(), synthetic.MODEL)  # 36 beats
+        assert treatment.score().systole_touched_ms == 0, seed
+        assert not treatment.outcome.of(Vetoed), seed
+        cut_at_once += any(
+            burst.stop_sample - burst.start_sample < 40 and burst.ended_by == "qrs_onset"
+            for burst in treatment.outcome.bursts
+        )
+        if treatment.outcome.bursts:
+            covered_percent.append(treatment.score().diastole_covered_percent)
+    assert len(covered_percent) >= 18  # a faint SCG may need another calibration
+    assert np.mean(covered_percent) >= 65
+    assert cut_at_once <= 3  # by the vibrator's own artefact
+
+
+UNDISTURBING = ["steady", "st-elevation", "tall-t", "mains", "mains-60"]
+RATE_CHANGES = ["rate-step", "rate-ramp"]
+ARRHYTHMIAS = ["bigeminy", "fibrillation"]
+FAULTS = {  # the alarm, and the ms within which it must come
+    "lead-off": (Alarm.LEAD_OFF, 1500),
+    "asystole": (Alarm.ASYSTOLE, 4100),
+    "dead-vibrator": (Alarm.VIBRATOR_DEAD, 3200),
+    "stuck-vibrator": (Alarm.VIBRATOR_STUCK, 3200),
+}
+
+
+def test_every_scenario_has_its_expectation():
+    assert {*UNDISTURBING, *RATE_CHANGES, *ARRHYTHMIAS, *FAULTS, "ectopy", "loose-accelerometer"} == {
+        *SCENARIOS
+    }
+
+
+@pytest.mark.parametrize("name", UNDISTURBING)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_treatment_goes_on_undisturbed(name, seed):
+    treatment = undergo(name, 30, seed)
+    assert synthetic.modes(treatment.outcome) == [Mode.NON_VIBRATION, Mode.VIBRATION]
+    assert not treatment.outcome.of(AlarmChanged)
+    assert treatment.score().systole_touched_ms == 0
+    assert treatment.score().diastole_covered_percent >= 60
+
+
+@pytest.mark.parametrize("name", RATE_CHANGES)
+def test_a_change_of_rate_is_calibrated_anew(name):
+    treatment = undergo(name, 65)
+    first, second, *_ = treatment.outcome.of(CalibrationEnded)
+    assert "heart rate moved" in treatment.outcome.of(ModeChanged)[2].why
+    assert second.heart_rate_bpm > first.heart_rate_bpm + 12
+    assert second.r_ac_ms < first.r_ac_ms - 10
+    assert synthetic.driven_ms(treatment.outcome, second.sample, 65_000) > 0
+    assert treatment.score().systole_touched_ms == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_no_burst_follows_a_premature_beat(seed):
+    treatment = undergo("ectopy", 60, seed)
+    pairs = pairwise(treatment.truth)
+    premature = [(beat, following) for beat, following in pairs if beat.kind != "N"]
+    assert premature
+    for beat, following in premature:
+        assert synthetic.driven_ms(treatment.outcome, 1000 * beat.r_s + 5, 1000 * following.r_s) == 0
+    assert synthetic.driven_ms(treatment.outcome, 1000 * premature[0][1].r_s, 60_000) > 0
+    assert treatment.score().systole_touched_ms == 0
+
+
+@pytest.mark.parametrize("name", ARRHYTHMIAS)
+def test_an_irregular_rhythm_is_waited_out(name):
+    treatment = undergo(name, 75, duration_s=20)
+    states = [
+        state for alarm, state in synthetic.alarm_states(treatment.outcome) if alarm is Alarm.IRREGULAR_RHYTHM
+    ]
+    assert states == ["active", "clear"]
+    assert synthetic.driven_ms(treatment.outcome, ONSET_MS + 8000, ONSET_MS + 20_000) == 0
+    assert synthetic.driven_ms(treatment.outcome, ONSET_MS + 20_000, 75_000) > 0
+    assert treatment.score().systole_touched_ms == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_opt_in_treats_fibrillation_with_short_bursts_that_the_trigger_cuts(seed):
+    treatment = undergo("fibrillation", 80, seed, synthetic.SENSED, duration_s=60)
+    bursts = [burst for burst in treatment.outcome.bursts if burst.start_sample > ONSET_MS + 10_000]
+    assert len(bursts) >= 10
+    assert max(burst.stop_sample - burst.start_sample for burst in bursts) <= 220
+    assert Reason.QRS_ONSET in {burst.ended_by for burst in bursts}
+    for beat in treatment.truth:
+        assert synthetic.driven_ms(treatment.outcome, 1000 * beat.r_s + 5, 1000 * beat.ac_s - 10) == 0
+
+
+def test_the_opt_in_leaves_bigeminy_untreated():
+    outcome = undergo("bigeminy", 50, config=synthetic.SENSED, duration_s=30).outcome
+    assert synthetic.driven_ms(outcome, ONSET_MS + 8000, 50_000) == 0
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_ends_the_treatment_for_good(name):
+    alarm, within_ms = FAULTS[name]
+    outcome = undergo(name, 40, duration_s=8).outcome
+    raised = outcome.of(AlarmChanged)[0]
+    assert raised.alarm is alarm
+    assert ONSET_MS < raised.sample <= ONSET_MS + within_ms
+    assert synthetic.modes(outcome) == [Mode.NON_VIBRATION, Mode.VIBRATION, Mode.FAULT]
+    assert synthetic.alarm_states(outcome) == [(alarm, "active"), (alarm, "latched")]
+    assert synthetic.driven_ms(outcome, raised.sample + 5, 40_000) == 0
+
+
+def test_a_loose_accelerometer_is_refused_with_advice():
+    outcome = undergo("loose-accelerometer", 45).outcome
+    assert not outcome.bursts
+    assert Reason.CALIBRATION_REFUSED in synthetic.reasons(outcome)
+    (raised,) = outcome.of(AlarmChanged)
+    assert raised.alarm is Alarm.REPEATED_REFUSAL
+    assert raised.sample == outcome.of(CalibrationEnded)[2].sample
+    assert "fix the accelerometer" in raised.message
+
+
+@pytest.mark.parametrize(("first_hz", "last_hz"), [(20, None), (35, None), (120, None), (20, 120), (120, 20)])
+def test_other_frequencies_do_not_confuse_the_ecg(first_hz, last_hz):
+    config = synthetic.settings(burst={"frequency_hz": first_hz, "sweep_to_hz": last_hz})
+    treatment = undergo("steady", 35, config=config)
+    assert not treatment.outcome.of(AlarmChanged)
+    assert treatment.score().systole_touched_ms == 0
+    assert treatment.score().diastole_covered_percent >= 55
