@@ -10,7 +10,7 @@ __all__ = ["BadInput", "RecordingError", "blamed_on"]
 
 
 class RecordingError(InputError):
-    """A recording cannot be read or written. The text is one line: the file, then the cause."""
+    """A file cannot be read or written. The text is one line: the file, then the cause."""
 
 
 class BadInput(Exception):

@@ -1,22 +1,22 @@
 """Reads settings from a TOML file and `--set` options, and names whatever is wrong with them."""
 
-import codecs
 import difflib
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from dtvd.documents import DEEPEST_NESTING, parse_toml, read_toml
 from dtvd.errors import InputError
+from dtvd.file_errors import BadInput
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
 def load_settings(schema: type[Schema], path: Path | None = None, overrides: Sequence[str] = ()) -> Schema:
     """Defaults, then the file, then each `section.key=value` override."""
-    document = _read(path) if path else {}
+    document = read_toml(path) if path else {}
     overridden = {_override(document, text) for text in overrides}
     try:
         return schema.model_validate(document)
@@ -41,26 +41,13 @@ def setting_names(schema: type[BaseModel]) -> list[str]:
     return names
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
-
-
 def _override(document: dict[str, Any], text: str) -> str:
     key, equals, written = (part.strip() for part in text.partition("="))
-    if not equals or not key:
+    if not equals or not key or key.count(".") >= DEEPEST_NESTING:
         raise InputError(f"--set {text!r}: write SECTION.KEY=VALUE, such as burst.guard_ms=30")
     try:
-        value = tomllib.loads(f"value = {written}")["value"]
-    except tomllib.TOMLDecodeError:
+        value = parse_toml(f"value = {written}")["value"]
+    except BadInput:
         value = written  # a shell strips the quotes from a string
     *sections, name = key.split(".")
     for section in sections:
