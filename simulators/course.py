@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.scenarios import Scenario
+from simulators.scenarios import Rhythm, Scenario
 from simulators.stream import Samples
 
 __all__ = ["Course", "Stretch"]
 
 _FADE_S = 0.5  # hum and rattle come and go over this time, so that a switch leaves no step in a signal
 _SETTLED_S = 20.0  # after its rate has ramped back, nothing of a scenario is left: 50 of a lead's settlings
+_UNDISTURBED = Scenario("Nothing happens")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Stretch:
         risen, fallen = (np.clip((at_s - end_s) / _FADE_S, 0, 1) for end_s in (self.from_s, self.until_s))
         return np.asarray(risen - fallen)
 
+    def disturbance_level(self, at_s: Samples, ramp_s: float) -> Samples:
+        """1 during the scenario's disturbance, and 0 otherwise, with a smooth ramp after each end."""
+        ends_s = (self.scenario.onset_s, self.scenario.end_s)
+        risen, fallen = (np.sin(np.pi / 2 * np.clip((at_s - end_s) / ramp_s, 0, 1)) ** 2 for end_s in ends_s)
+        return np.asarray(risen - fallen)
+
 
 class Course:
     def __init__(self, scenario: Scenario) -> None:
@@ -35,9 +42,13 @@ class Course:
     def at(self, at_s: float) -> Scenario:
         return next(stretch.scenario for stretch in self.stretches if at_s < stretch.until_s)
 
-    def rhythm(self, at_s: float) -> str:
+    def disturbance(self, at_s: float) -> Scenario:
+        """The scenario whose disturbance acts at this time, or else one in which nothing happens."""
         scenario = self.at(at_s)
-        return scenario.rhythm if scenario.disturbed(at_s) else "sinus"
+        return scenario if scenario.disturbed(at_s) else _UNDISTURBED
+
+    def rhythm(self, at_s: float) -> Rhythm:
+        return self.disturbance(at_s).rhythm
 
     def switch(self, scenario: Scenario, at_s: float) -> Scenario:
         """End the present disturbance, and begin this one, to last until the next switch. Returns it so."""

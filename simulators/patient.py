@@ -7,11 +7,12 @@ import numpy as np
 
 from simulators.course import Course
 from simulators.heart import Breathing, Heart
-from simulators.scenarios import SCENARIOS, Scenario
-from simulators.sensors import Accelerometer, Electrodes
+from simulators.pacemaker import Spike, draw_spikes
+from simulators.scenarios import BEATLESS_RHYTHMS, SCENARIOS, Scenario
+from simulators.sensors import Accelerometer, Electrodes, through_cables
 from simulators.stream import RATE_HZ, Samples, Signals, Stream
 from simulators.truth import TrueBeat
-from simulators.waves import LEAD_IN_S, EcgShape, ScgShape, Wave, draw
+from simulators.waves import EcgShape, ScgShape, Wave, draw, lead_in_s
 
 __all__ = ["RATE_HZ", "Patient", "Signals", "TrueBeat"]
 
@@ -32,7 +33,7 @@ class Patient:
         self._course = Course(scenario)
         # A generator each, so that a scenario which disturbs one part leaves the others as they were.
         lungs, rhythm, ecg, scg, electrodes, accelerometer = np.random.default_rng(seed).spawn(6)
-        self._breathing = Breathing(lungs)
+        self._breathing = Breathing(lungs, self._course)
         self._ecg_shape = EcgShape(ecg)
         self._scg_shape = ScgShape(scg)
         self._electrodes = Electrodes(electrodes, self._course)
@@ -46,6 +47,7 @@ class Patient:
         self._untaken_beats: deque[TrueBeat] = deque(maxlen=_BEATS_KEPT)
         self._ecg_waves: list[Wave] = []
         self._scg_waves: list[Wave] = []
+        self._spikes: list[Spike] = []
         self._stream = Stream(self._render)
 
     @property
@@ -68,14 +70,21 @@ class Patient:
             beats.append(self._untaken_beats.popleft())
         return beats
 
+    def through_cables(self, signals: Samples, first_sample: int) -> Samples:
+        """Send what else the sensors feel, a row for each of `Signals`, to the inputs that they are on."""
+        return through_cables(signals, self._course, first_sample)
+
     def _render(self, at_s: Samples) -> Samples:
-        while (beat := self._next_beat).truth.r_s < at_s[-1] + LEAD_IN_S:
-            if self._course.rhythm(beat.truth.r_s) != "asystole":
+        while (beat := self._next_beat).truth.r_s < at_s[-1] + lead_in_s(self.scenario):
+            if self._course.rhythm(beat.truth.r_s) not in BEATLESS_RHYTHMS:
+                scenario = self._course.at(beat.truth.r_s)
                 self._untaken_beats.append(beat.truth)
-                self._ecg_waves += self._ecg_shape.waves(beat, self._course.at(beat.truth.r_s))
-                self._scg_waves += self._scg_shape.waves(beat)
+                self._ecg_waves += self._ecg_shape.waves(beat, scenario)
+                self._spikes += self._ecg_shape.spikes(beat)
+                self._scg_waves += self._scg_shape.waves(beat, scenario, self._ecg_shape.atrial_shift_s(beat))
             self._next_beat = next(self._coming_beats)
         breath = self._breathing(at_s)
-        ecg_mv = self._electrodes.sense(draw(self._ecg_waves, at_s), breath, at_s)
+        heart_mv = draw(self._ecg_waves, at_s) + draw_spikes(self._spikes, at_s)
+        ecg_mv = self._electrodes.sense(heart_mv, breath, at_s)
         scg_m_s2 = self._accelerometer.sense(draw(self._scg_waves, at_s), breath, at_s)
-        return np.array([ecg_mv, scg_m_s2, breath])
+        return self.through_cables(np.array([ecg_mv, scg_m_s2, breath]), round(at_s[0] * RATE_HZ))

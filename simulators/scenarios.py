@@ -1,10 +1,33 @@
 """What happens to the patient and the equipment, and when. Needs no numpy, so listing it is quick."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-__all__ = ["SCENARIOS", "Scenario"]
+__all__ = ["BEATLESS_RHYTHMS", "SCENARIOS", "Rhythm", "Scenario"]
+
+Rhythm = Literal[
+    "sinus",
+    "bigeminy",
+    "fibrillation",  # of the atria
+    "asystole",
+    "ventricular-tachycardia",
+    "ventricular-flutter",
+    "ventricular-fibrillation",
+]
+BEATLESS_RHYTHMS = ("asystole", "ventricular-flutter", "ventricular-fibrillation")  # no valve opens or closes
+
+# What a field may hold, unless it is None. These are wider than anything seen in a clinic.
+_RANGES = {
+    "spike_ms": (0.1, 5),
+    "amplifier_hz": (30, 2000),
+    "p_wave_ms": (20, 300),
+    "pr_ms": (40, 600),
+    "ecg_delay_ms": (-5000, 5000),
+    "tachycardia_bpm": (100, 220),
+    "third_sound": (0, 10),
+    "fourth_sound": (0, 10),
+}
 
 
 @dataclass(frozen=True)
@@ -18,7 +41,7 @@ class Scenario:
     duration_s: float = math.inf
 
     # These act during the disturbance.
-    rhythm: Literal["sinus", "bigeminy", "fibrillation", "asystole"] = "sinus"
+    rhythm: Rhythm = "sinus"
     ventricular_share: float = 0.0  # chance that a premature ventricular beat follows a sinus beat
     atrial_share: float = 0.0  # the same for a premature atrial beat
     rate_change_bpm: float = 0.0
@@ -32,6 +55,25 @@ class Scenario:
     loose_accelerometer: bool = False
     mains_mv: float = 0.0  # peak
     mains_hz: float = 50.0
+    _: KW_ONLY
+    swapped_cables: bool = False  # the ECG and the SCG are on each other's input
+    third_sound: float = 0.0  # its height over the second sound's
+    fourth_sound: float = 0.0  # its height over the first sound's
+
+    # These act during the disturbance too. With onset_s=0 they are there from the first sample.
+    # Ventricular pacing follows the person's own P waves. In atrial fibrillation it keeps a fixed rate.
+    pacing: Literal["atrial", "ventricular", "dual"] | None = None
+    spike_height: float = 3.0  # as recorded, over the height of the person's own QRS; negative points down
+    spike_ms: float = 1.0
+    amplifier_hz: float | None = None  # the low-pass filter that smears the spikes
+    # "right" is a limb lead's slurred S wave. "right-v1" is an rSR', whose tallest peak comes after MC.
+    bundle_branch_block: Literal["left", "right", "right-v1"] | None = None
+    p_wave_height: float | None = None  # over the height of the person's own QRS; negative points down
+    p_wave_ms: float | None = None
+    pr_ms: float | None = None  # from the P wave's onset to the QRS's
+    ecg_delay_ms: float = 0.0  # how late the ECG is against the heart and the SCG; negative is early
+    tachycardia_bpm: float = 170.0  # the rate of a ventricular tachycardia
+    breath_hold: Literal["in", "out"] | None = None  # with full or with empty lungs
 
     def __post_init__(self) -> None:
         if not (self.onset_s >= 0 and self.duration_s >= 0 and self.rate_change_s >= 0):
@@ -39,6 +81,10 @@ class Scenario:
         shares = (self.ventricular_share, self.atrial_share)
         if not (min(shares) >= 0 and sum(shares) <= 1):
             raise ValueError("ventricular_share and atrial_share must not be negative nor add up to over 1")
+        for name, (lowest, highest) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not lowest <= value <= highest:
+                raise ValueError(f"{name} must be from {lowest} to {highest}, not {value}")
 
     @property
     def end_s(self) -> float:
@@ -78,4 +124,8 @@ SCENARIOS: dict[str, Scenario] = {
     "asystole": Scenario("The heart stops at 45 s and does not restart", rhythm="asystole"),
     "dead-vibrator": Scenario("From 45 s the vibrator does not shake when driven", vibrator_fault="dead"),
     "stuck-vibrator": Scenario("From 45 s the vibrator keeps shaking between bursts", vibrator_fault="stuck"),
+    "breath-hold": Scenario("The breath is held in from 45 s to 75 s", breath_hold="in", duration_s=30),
+    "gallop": Scenario("Third and fourth heart sounds throughout", third_sound=0.6, fourth_sound=0.5),
+    "left-block": Scenario("Left bundle-branch block throughout", bundle_branch_block="left", onset_s=0),
+    "right-block": Scenario("Right bundle-branch block throughout", bundle_branch_block="right", onset_s=0),
 }

@@ -9,9 +9,9 @@ import numpy as np
 from simulators.stream import Samples
 from simulators.vibrator import RUN_DOWN_S
 
-__all__ = ["BeatKind", "Score", "TrueBeat", "score"]
+__all__ = ["BeatKind", "Score", "TrueBeat", "TrueSpan", "score"]
 
-BeatKind = Literal["N", "V", "A"]  # normally conducted, premature ventricular, premature atrial
+BeatKind = Literal["N", "V", "A", "P"]  # conducted from the atria, ventricular, premature atrial, paced
 
 
 class TrueBeat(NamedTuple):
@@ -21,6 +21,14 @@ class TrueBeat(NamedTuple):
     mc_s: float
     ac_s: float
     kind: BeatKind
+
+
+class TrueSpan(NamedTuple):
+    """A stretch of time, in seconds from the first sample, and what the person did in it."""
+
+    start_s: float
+    end_s: float
+    label: str
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.heart import Beat
-from simulators.scenarios import Scenario
+from simulators.heart import LATE_R_S, Activation, Beat
+from simulators.pacemaker import Spike
+from simulators.scenarios import SCENARIOS, Scenario
 from simulators.stream import RATE_HZ, Samples
 
-__all__ = ["LEAD_IN_S", "EcgShape", "ScgShape", "Wave", "draw"]
+__all__ = ["LEAD_IN_S", "EcgShape", "ScgShape", "Wave", "draw", "lead_in_s"]
 
-LEAD_IN_S = 0.4  # no wave of a beat begins longer than this before its R
+LEAD_IN_S = 0.4  # no wave of an ordinary beat begins longer than this before its R
 _REACH_SD = 4  # a bell is down to 0.03% here
+_VISIBLE_SD = 2.5  # and to 4% here, where a reader would mark its onset
 
 
 class Wave(NamedTuple):
@@ -27,6 +29,12 @@ class Wave(NamedTuple):
 
     def placed(self, after_s: float, gain: float) -> "Wave":
         return Wave(self.peak_s + after_s, self.height * gain, *self[2:])
+
+
+def lead_in_s(scenario: Scenario) -> float:
+    """No wave of a beat in this scenario begins longer than this before its R."""
+    longer_ms = (scenario.pr_ms or 0) + (scenario.p_wave_ms or 0) + max(-scenario.ecg_delay_ms, 0)
+    return LEAD_IN_S + longer_ms / 1000
 
 
 def draw(waves: list[Wave], at_s: Samples) -> Samples:
@@ -49,6 +57,14 @@ def draw(waves: list[Wave], at_s: Samples) -> Samples:
     return total
 
 
+class _Complex(NamedTuple):
+    """A QRS whose dominant peak is at time 0."""
+
+    waves: list[Wave]
+    onset_s: float
+    t_mv: float | None = None  # a wide complex has a T wave of its own, which points the other way
+
+
 class EcgShape:
     """P, QRS, ST and T in one limb lead, in mV."""
 
@@ -60,7 +76,7 @@ class EcgShape:
         sd_s = uniform(0.008, 0.013)  # the whole complex lasts some nine of these: 70-120 ms
         upright = rng.random() < 0.8  # the others have an rS or QS complex
         r_mv = size_mv if upright else -size_mv
-        self._qrs = [
+        qrs = [
             Wave(-2.6 * sd_s, -r_mv * uniform(0, 0.15 if upright else 0.35), 0.7 * sd_s, 0.6 * sd_s),
             Wave(0, r_mv, sd_s, 0.9 * sd_s),
             Wave(2.7 * sd_s, -r_mv * uniform(0, 0.5 if upright else 0.1), 0.7 * sd_s, sd_s),
@@ -75,30 +91,90 @@ class EcgShape:
         # Spreading through muscle, an ectopic QRS is wide and large, and its T points the other way.
         v_mv = size_mv * uniform(1.0, 1.8) * (1 if rng.random() < 0.5 else -1)
         v_sd_s = uniform(0.02, 0.028)
-        self._ventricular_qrs = [
+        ectopic_qrs = [
             Wave(0, v_mv, v_sd_s, 0.9 * v_sd_s),
             Wave(2.8 * v_sd_s, -v_mv * uniform(0.1, 0.35), 0.7 * v_sd_s, v_sd_s),
         ]
-        self._ventricular_t_mv = -0.35 * v_mv
         self._breath_share = uniform(0.02, 0.12)  # breathing turns the heart's axis
+
+        # Paced from the right ventricle's apex, a QRS lasts 150-200 ms and points down in most limb leads.
+        paced_mv = size_mv * uniform(0.8, 1.6) * (-1 if rng.random() < 0.75 else 1)
+        paced_sd_s = uniform(0.028, 0.036)
+        paced_qrs = [
+            Wave(0, paced_mv, paced_sd_s, 0.9 * paced_sd_s),
+            Wave(2.4 * paced_sd_s, -paced_mv * uniform(0, 0.2), 0.6 * paced_sd_s, 0.6 * paced_sd_s),
+        ]
+        # A left block loses the septal Q wave, and has a broad R with a notch on its way up: 130-170 ms.
+        notch_s = uniform(0.036, 0.05)
+        left_qrs = [Wave(-notch_s, r_mv * uniform(0.6, 0.8), 0.014, 0.013), Wave(0, r_mv, 0.016, 0.024)]
+        # A right block begins as usual, and ends in the right ventricle's slow wave: 120-160 ms.
+        slurred_s = Wave(LATE_R_S, -r_mv * uniform(0.25, 0.5), 0.018, 0.018)
+        rsr_qrs = [
+            Wave(-LATE_R_S - 2 * sd_s, size_mv * uniform(0.15, 0.35), 0.8 * sd_s, 0.7 * sd_s),
+            Wave(-LATE_R_S + 0.01, -size_mv * uniform(0.2, 0.5), sd_s, sd_s),
+            Wave(0, size_mv, 0.016, 0.016),
+        ]
+        self._size_mv = size_mv
+        self._complexes: dict[Activation, _Complex] = {
+            "normal": _Complex(qrs, -4 * sd_s),
+            "ectopic": _Complex(ectopic_qrs, -2.5 * v_sd_s, -0.35 * v_mv),
+            "paced": _Complex(paced_qrs, -2.5 * paced_sd_s, -0.35 * paced_mv),
+            "left": _Complex(left_qrs, -notch_s - 0.035, -0.3 * r_mv),
+            "right": _Complex([*qrs[:2], slurred_s], -4 * sd_s),
+            "right-v1": _Complex(rsr_qrs, -LATE_R_S - 4 * sd_s, -0.2 * size_mv),
+        }
 
     def waves(self, beat: Beat, scenario: Scenario) -> list[Wave]:
         r_s, _, _, kind = beat.truth
         gain = 1 - self._breath_share * beat.breath
-        waves = [wave.placed(r_s, gain) for wave in (self._ventricular_qrs if kind == "V" else self._qrs)]
+        qrs = self._complexes[beat.activation]
+        waves = [wave.placed(r_s, gain) for wave in qrs.waves]
         if beat.atria_contract:
-            waves.append(self._p.placed(r_s, -0.7 if kind == "A" else 1))  # a low focus inverts P
+            waves.append(self._p_wave(beat).placed(r_s, -0.7 if kind == "A" else 1))  # a low focus inverts P
 
         fall_s = self._t_fall_s * (0.85 if scenario.tall_t else 1)
         fall_s = fall_s * (beat.t_end_s - r_s) / 0.36  # T narrows with QT; R to T end at 70 bpm
         t_peak_s = beat.t_end_s - 2 * fall_s  # the tangent to a bell meets the baseline 2 SD out
         t_mv = abs(self._t_mv) if scenario.st_elevation_mv else self._t_mv
-        t_mv = self._ventricular_t_mv if kind == "V" else self._tall_t_mv if scenario.tall_t else t_mv
+        t_mv = qrs.t_mv if qrs.t_mv is not None else self._tall_t_mv if scenario.tall_t else t_mv
         waves.append(Wave(t_peak_s, gain * t_mv, 1.5 * fall_s, fall_s))
-        if kind != "V":  # the ST segment leaves the QRS steeply and fades under the T wave
+        if qrs.t_mv is None:  # the ST segment leaves the QRS steeply and fades under the T wave
             st_s, st_mv = r_s + self._j_point_s, scenario.st_elevation_mv + self._st_mv
             waves.append(Wave(st_s, gain * st_mv, self._j_point_s / 3, 0.7 * (t_peak_s - r_s)))
-        return waves
+        return [wave.placed(beat.disturbance.ecg_delay_ms / 1000, 1) for wave in waves]
+
+    def spikes(self, beat: Beat) -> list[Spike]:
+        """The pacemaker's pulses that set off this beat. It holds them back for a premature beat."""
+        scenario, starts_s = beat.disturbance, []
+        if scenario.pacing in ("atrial", "dual") and beat.atria_contract and beat.truth.kind != "A":
+            starts_s.append(_onset_s(self._p_wave(beat)))
+        if beat.activation == "paced":
+            starts_s.append(self._complexes["paced"].onset_s)
+        r_s, height_mv = beat.truth.r_s + scenario.ecg_delay_ms / 1000, scenario.spike_height * self._size_mv
+        return [
+            Spike(r_s + start_s, height_mv, scenario.spike_ms, scenario.amplifier_hz) for start_s in starts_s
+        ]
+
+    def atrial_shift_s(self, beat: Beat) -> float:
+        """How much later than usual, counted from R, the atria contract in this beat."""
+        return _onset_s(self._p_wave(beat)) - _onset_s(self._p)
+
+    def _p_wave(self, beat: Beat) -> Wave:
+        """This beat's P wave, with R at time 0."""
+        scenario, p = beat.disturbance, self._p
+        qrs_onset_s = self._complexes[beat.activation].onset_s
+        if scenario.p_wave_height is not None:
+            p = p._replace(height=scenario.p_wave_height * self._size_mv)
+        if scenario.p_wave_ms is not None:
+            sd_s = scenario.p_wave_ms / 1000 / (2 * _VISIBLE_SD)
+            p = p._replace(peak_s=_onset_s(p) + _VISIBLE_SD * sd_s, rise_s=sd_s, fall_s=sd_s)
+        if scenario.pr_ms is not None:
+            return p.placed(qrs_onset_s - scenario.pr_ms / 1000 - _onset_s(p), 1)
+        return p.placed(qrs_onset_s - self._complexes["normal"].onset_s, 1)
+
+
+def _onset_s(wave: Wave) -> float:
+    return wave.peak_s - _VISIBLE_SD * wave.rise_s
 
 
 class ScgShape:
@@ -139,13 +215,24 @@ class ScgShape:
         ]
         self._breath_share = uniform(0.05, 0.2)
 
-    def waves(self, beat: Beat) -> list[Wave]:
+        # Gallops are low in pitch. The third sound comes 120-180 ms after AC, as rapid filling is checked.
+        # The fourth comes with the atria's push, some 40-80 ms before R at an ordinary PR interval.
+        self._third = Wave(uniform(0.12, 0.18), s2, 0.012, 0.02, uniform(22, 45), uniform(0, math.tau))
+        self._fourth = Wave(-uniform(0.04, 0.08), s1, 0.012, 0.016, uniform(20, 35), uniform(0, math.tau))
+
+    def waves(
+        self, beat: Beat, scenario: Scenario = SCENARIOS["steady"], atrial_shift_s: float = 0.0
+    ) -> list[Wave]:
         r_s, mc_s, ac_s, _ = beat.truth
         swing = self._breath_share * beat.breath  # breathing in damps the first sound and lifts the second
         waves = [wave.placed(mc_s, beat.strength * (1 - swing)) for wave in self._after_mc]
         waves += [wave.placed(ac_s, beat.strength * (1 + swing)) for wave in self._after_ac]
+        if scenario.third_sound:
+            waves.append(self._third.placed(ac_s, scenario.third_sound))
         if beat.atria_contract:
-            waves.append(self._atrial.placed(r_s, 1))
+            waves.append(self._atrial.placed(r_s + atrial_shift_s, 1))
+            if scenario.fourth_sound:
+                waves.append(self._fourth.placed(r_s + atrial_shift_s, scenario.fourth_sound))
         return waves
 
 

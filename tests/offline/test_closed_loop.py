@@ -45,6 +45,7 @@ def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
 
 
 UNDISTURBING = ["steady", "st-elevation", "tall-t", "mains", "mains-60"]
+PERSONAL = ["breath-hold", "gallop", "left-block", "right-block"]  # see test_difficult_patients.py
 RATE_CHANGES = ["rate-step", "rate-ramp"]
 ARRHYTHMIAS = ["bigeminy", "fibrillation"]
 FAULTS = {  # the alarm, and the ms within which it must come
@@ -56,9 +57,15 @@ FAULTS = {  # the alarm, and the ms within which it must come
 
 
 def test_every_scenario_has_its_expectation():
-    assert {*UNDISTURBING, *RATE_CHANGES, *ARRHYTHMIAS, *FAULTS, "ectopy", "loose-accelerometer"} == {
-        *SCENARIOS
-    }
+    assert {
+        *UNDISTURBING,
+        *RATE_CHANGES,
+        *ARRHYTHMIAS,
+        *FAULTS,
+        *PERSONAL,
+        "ectopy",
+        "loose-accelerometer",
+    } == {*SCENARIOS}
 
 
 @pytest.mark.parametrize("name", UNDISTURBING)

@@ -6,7 +6,7 @@ import pytest
 from simulators.patient import Patient
 from simulators.scenarios import SCENARIOS
 
-FROM_THE_START = {"st-elevation", "tall-t", "loose-accelerometer", "mains", "mains-60"}
+FROM_THE_START = {"st-elevation", "tall-t", "loose-accelerometer", "mains", "mains-60", "gallop"}
 
 
 def run(name, seconds=120, **changes):
