@@ -22,6 +22,15 @@ ModelFile = Annotated[
 ]
 EcgChannel = Annotated[str | None, typer.Option("--ecg", metavar="CHANNEL", help="The ECG's name or number.")]
 ScgChannel = Annotated[str | None, typer.Option("--scg", metavar="CHANNEL", help="The SCG's name or number.")]
+ScgFrom = Annotated[
+    Path | None,
+    typer.Option(
+        "--scg-from",
+        metavar="FILE",
+        help="Take the SCG from a second file. For several recordings, give a pattern: "
+        "'*_acc.hea' pairs NAME_ecg with NAME_acc.hea.",
+    ),
+]
 RateHz = Annotated[
     float | None, typer.Option("--rate", metavar="HZ", help="The sample rate, if the file does not tell.")
 ]

@@ -24,7 +24,12 @@ def replay_all(
     paths: Sequence[Path], out: Path, job: ReplayTask, processes: int | None, progress: Progress
 ) -> list[dict[str, Any]]:
     """A row under `COLUMNS` for each recording, in order. One that fails has only its `error`."""
-    recordings = list({path.resolve(): path for path in _expanded(paths)}.values())
+    job.choice.check_fits_many()
+    found = {path.resolve(): path for path in _expanded(paths) if not job.choice.is_scg_file(path)}
+    if not (recordings := list(found.values())):
+        raise InputError(
+            f"--scg-from {job.choice.scg_from}: it fits every recording, so none is left for the ECG"
+        )
     folders = [out / name for name in _folder_names(recordings)]
     inputs = [*recordings, *job.inputs]
     check_spares((folder / name for folder in folders for name in RESULTS), inputs)

@@ -70,12 +70,7 @@ class ReplayTask:
                 "dtvd_version": __version__,
                 "recording": path.name,
                 "format": source.format_name,
-                "source": {
-                    "path": str(path.resolve()),
-                    "ecg": choice.ecg,
-                    "scg": choice.scg,
-                    "rate_hz": choice.rate_hz,
-                },
+                "source": choice.as_document(path),
                 "ecg_channel": source.ecg_channel,
                 "scg_channel": source.scg_channel,
                 "source_rate_hz": source.source_rate_hz,

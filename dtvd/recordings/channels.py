@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from dtvd.file_errors import BadInput
 
-__all__ = ["choose_channels", "choose_respiration", "words_of"]
+__all__ = ["choose_channels", "choose_respiration", "choose_separate", "words_of"]
 
 _LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]?r?|mcl[1-6]?|lead(i{1,3}|[1-3])")
 _LEAD_II = re.compile(r"\b(ii|mlii|lead ?(ii|2))\b")
@@ -40,23 +40,28 @@ def choose_channels(
 
     if ecg_index is None:
         found = _best(names, _ecg_rank, taken=scg_index)
-        if len(found) != 1:
-            cause = "several channels could be the ECG" if found else "no channel is named like an ECG"
-            raise BadInput(f"{cause}: choose one with --ecg (and the SCG with --scg); {_listing(names)}")
-        ecg_index = found[0]
-
+        ecg_index = _the_one(found, names, "ECG", "--ecg (and the SCG with --scg)")
     if scg_index is None:
         found = _best(names, _scg_rank, taken=ecg_index)
-        if len(found) != 1:
-            if not need_scg:
-                return (ecg_index,)
-            cause = "several channels could be the SCG" if found else "no channel is named like an SCG"
-            raise BadInput(
-                f"{cause}: choose one with --scg, or use the ECG alone with --timing t-wave; "
-                + _listing(names)
-            )
-        scg_index = found[0]
+        if len(found) != 1 and not need_scg:
+            return (ecg_index,)
+        ways = "--scg, take it from a second file with --scg-from, or use the ECG alone with --timing t-wave"
+        scg_index = _the_one(found, names, "SCG", ways)
     return ecg_index, scg_index
+
+
+def choose_separate(names: Mapping[int, str], kind: str, wish: str | None) -> int:
+    """The "ECG" or "SCG" from a file of its own. A lone channel will do, unless named as the other."""
+    option = f"--{kind.lower()}"
+    if not names:
+        raise BadInput("holds no signals")
+    if wish is not None:
+        return _named(names, wish, option)
+    ours, other = (_ecg_rank, _scg_rank) if kind == "ECG" else (_scg_rank, _ecg_rank)
+    found = _best(names, ours, taken=None)
+    if not found and len(names) == 1 and not _best(names, other, taken=None):
+        found = list(names)
+    return _the_one(found, names, kind, option)
 
 
 def choose_respiration(names: Mapping[int, str], wish: str | None, taken: Sequence[int]) -> tuple[int, ...]:
@@ -72,6 +77,13 @@ def choose_respiration(names: Mapping[int, str], wish: str | None, taken: Sequen
             f"several channels could be respiration: choose one with --respiration; {_listing(names)}"
         )
     return tuple(found)
+
+
+def _the_one(found: list[int], names: Mapping[int, str], kind: str, ways: str) -> int:
+    if len(found) != 1:
+        cause = f"several channels could be the {kind}" if found else f"no channel is named like an {kind}"
+        raise BadInput(f"{cause}: choose one with {ways}; {_listing(names)}")
+    return found[0]
 
 
 def _named(names: Mapping[int, str], wish: str, option: str) -> int:

@@ -1,63 +1,83 @@
-"""What a file holds, and what replay would take of it."""
+"""What a file holds, and what replay would take from it."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from dtvd.errors import InputError
 from dtvd.file_errors import BadInput, blamed_on
-from dtvd.recordings.formats.table import open_reader
+from dtvd.recordings.choice import Choice
 from dtvd.recordings.reader import Reader, check_duration
-from dtvd.recordings.recording import Choice, Recording
+from dtvd.recordings.recording import Recording
+from dtvd.recordings.resampled_file import ResampledFile
 
 __all__ = ["describe"]
 
 DESCRIPTION_FORMAT_VERSION = 1
 
+Progress = Callable[[float], object]
 
-def describe(path: Path, choice: Choice, progress: Callable[[float], object]) -> dict[str, Any]:
+
+def describe(readers: list[tuple[Path, Reader]], choice: Choice, progress: Progress) -> dict[str, Any]:
     """A JSON document. A file that can be listed but not replayed has the cause as its `problem`."""
-    with blamed_on(path):
-        reader = open_reader(path, choice.rate_hz)
-        if not reader.signals:
-            raise BadInput("holds no signals")
-        chosen: tuple[int, ...] = ()
-        problem = None
-        try:
-            with suppress(BadInput):  # the ECG is worth showing even where there is no SCG
-                chosen = choice.channels(reader, need_scg=False)
-            Recording(path, reader, chosen or choice.channels(reader, need_scg=False))
-            choice.channels(reader, need_scg=True)
-        except BadInput as error:
-            problem = str(error)
+    problems: list[str] = []
+    listings, usable = [], []
+    for index, (path, reader) in enumerate(readers):
+        chosen: dict[str, int] = {}
         measured_s = None
+        blame = f"{path}: " if index else ""
+        with blamed_on(path):
+            if not reader.signals:
+                raise BadInput("holds no signals")
+            try:
+                # The ECG is worth showing even where there is no SCG.
+                chosen = choice.channels(reader, index, need_scg=False)
+                usable.append(ResampledFile(path, reader, chosen))
+                choice.channels(reader, index, need_scg=True)
+            except BadInput as error:
+                problems.append(f"{blame}{error}")
+            try:
+                measured_s = _measure_s(reader, list(chosen.values()), progress)
+            except BadInput as error:
+                problems.append(f"{blame}{error}")
+        listings.append(_listing(path, reader, chosen, measured_s))
+
+    about = {"format_version": DESCRIPTION_FORMAT_VERSION, **listings[0]}
+    if len(listings) == 2:
+        about["scg_from"] = listings[1] | {"delay_s": None}
+    if len(usable) == 2:
         try:
-            measured_s = _measure_s(reader, chosen, progress)
-        except BadInput as error:
-            problem = problem or str(error)
+            pair = Recording(*usable)
+            about["scg_from"]["delay_s"] = pair.scg_delay_ms / 1000
+            for _ in pair.blocks():  # only reading both shows whether they overlap
+                progress(pair.progress)
+        except InputError as error:
+            problems.append(str(error))
+    return about | {"problem": next(iter(problems), None)}
+
+
+def _listing(
+    path: Path, reader: Reader, chosen: Mapping[str, int], measured_s: float | None
+) -> dict[str, Any]:
+    kinds = {number: kind for kind, number in chosen.items()}
     channels = []
     for number, signal in reader.signals.items():
-        rate_hz = signal.rate_hz or choice.rate_hz
+        rate_hz = signal.rate_hz or reader.stated_hz
         stated_s = signal.samples / rate_hz if signal.samples is not None and rate_hz else None
-        channels.append(
-            {
-                "number": number,
-                "name": signal.name,
-                "unit": signal.unit,
-                "rate_hz": rate_hz,
-                "duration_s": measured_s
-                if stated_s is None or (number in chosen and measured_s)
-                else stated_s,
-                "taken_as": dict(zip(chosen, ("ECG", "SCG"), strict=False)).get(number),
-            }
-        )
-    about = {"format_version": DESCRIPTION_FORMAT_VERSION, "path": str(path), "format": reader.format_name}
-    return about | {"channels": channels, "problem": problem, "warnings": reader.warnings}
+        duration_s = measured_s if stated_s is None or (number in kinds and measured_s) else stated_s
+        about = {"number": number, "name": signal.name, "unit": signal.unit, "rate_hz": rate_hz}
+        channels.append(about | {"duration_s": duration_s, "taken_as": kinds.get(number)})
+    return {
+        "path": str(path),
+        "format": reader.format_name,
+        "channels": channels,
+        "warnings": reader.warnings,
+    }
 
 
-def _measure_s(reader: Reader, chosen: tuple[int, ...], progress: Callable[[float], object]) -> float | None:
+def _measure_s(reader: Reader, chosen: list[int], progress: Progress) -> float | None:
     """By reading it all, since a header may not tell, or may not know of a cut or a gap."""
-    channels = chosen or (next(iter(reader.signals)),)
+    channels = chosen or [next(iter(reader.signals))]
     if not (rate_hz := reader.signals[channels[0]].rate_hz or reader.stated_hz):
         return None
     check_duration((reader.signals[channels[0]].samples or 0) / rate_hz)

@@ -5,7 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from dtvd.file_errors import BadInput, blamed_on
-from dtvd.recordings.formats.table import SUFFIXES, wfdb_header_of
+from dtvd.recordings.formats.table import SUFFIXES
+from dtvd.recordings.opening import wfdb_header_of
 from dtvd.sessions.reader import is_session
 
 __all__ = ["recording_named", "recordings_in"]

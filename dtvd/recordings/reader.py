@@ -12,6 +12,7 @@ import numpy as np
 
 from dtvd.file_errors import BadInput
 from dtvd.recordings.resampling import Samples
+from dtvd.recordings.start_time import StartTime
 
 MOST_CHANNELS = 1024  # four times a dense EEG cap
 LONGEST_S = 7 * 86_400  # a week's Holter
@@ -35,7 +36,8 @@ class Reader(ABC):
     """One file. It raises `BadInput` or `OSError`, and nothing else."""
 
     format_name: str
-    no_rate = "states no rate; give it with --rate"
+    missing_rate_advice = "states no rate; give it with --rate"
+    start: StartTime | None = None
     signals: dict[int, Signal]  # by the number that the user may give
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
@@ -49,6 +51,10 @@ class Reader(ABC):
 
     def check_together(self, channels: Sequence[int]) -> None:  # noqa: B027
         """Refuse channels that cannot be put on one clock."""
+
+    def start_time(self, channels: Sequence[int]) -> StartTime | None:
+        """When the first sample that `chunks` gives of these channels was taken, if the file tells."""
+        return self.start
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -77,7 +83,7 @@ def missing(count: int) -> Iterator[Samples]:
         yield np.full(min(PIECE_SAMPLES, count - first), np.nan)
 
 
-def in_step(streams: Sequence[Stream], rates_hz: Sequence[float]) -> Chunks:
+def interleave(streams: Sequence[Stream], rates_hz: Sequence[float]) -> Chunks:
     """Channels that are read apart, the one furthest behind first. One that ends early is missing."""
     read_s, going = [0.0] * len(streams), set(range(len(streams)))
     progress = 0.0
@@ -96,7 +102,7 @@ def in_step(streams: Sequence[Stream], rates_hz: Sequence[float]) -> Chunks:
 
 
 @contextmanager
-def complaining(what: str) -> Iterator[None]:
+def library_errors(what: str) -> Iterator[None]:
     """Around a library's call. On bad input they raise anything, and log or warn in their own words."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)

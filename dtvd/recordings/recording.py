@@ -1,104 +1,78 @@
-"""Any supported file as a stream of ECG and SCG at 1 kHz."""
+"""One file, or a pair of files, as a stream of ECG and SCG at 1 kHz."""
 
-import math
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from dtvd.file_errors import BadInput, blamed_on
-from dtvd.recordings.channels import choose_channels, choose_respiration
-from dtvd.recordings.formats.table import open_reader
-from dtvd.recordings.reader import Chunks, Reader, check_duration
-from dtvd.recordings.resampling import RATE_AGREEMENT, RATE_HZ, Resampler, Samples, check_rate
-from dtvd.sessions.reader import Session, is_session
+from dtvd.recordings.reader import missing
+from dtvd.recordings.resampled_file import ECG, RESPIRATION, SCG, ResampledFile
+from dtvd.recordings.resampling import RATE_HZ, Resampler, Samples
+from dtvd.recordings.start_time import delay_s
 
-__all__ = ["BY_NAME", "Choice", "Recording", "open_recording"]
-
-_BLOCK_SAMPLES = 30_000
-_SLOWEST_RESPIRATION_HZ = 2  # four samples to a quick breath
-_KINDS = ("ECG", "SCG", "respiration")
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What the user says of a file. Channels go by name or number, and only where the names leave doubt."""
-
-    ecg: str | None = None
-    scg: str | None = None
-    rate_hz: float | None = None  # needed only where the file does not tell, and must not contradict it
-    respiration: str | None = None
-
-    def open(
-        self, path: Path, *, need_scg: bool = True, want_respiration: bool = False, quiet_only: bool = False
-    ) -> "Recording":
-        """With `quiet_only`, a session's SCG is missing wherever the vibrator may have shaken it."""
-        with blamed_on(path):
-            reader = open_reader(path, self.rate_hz)
-            folder = reader.path.parent
-            shaken = Session(folder).shaken_spans() if quiet_only and is_session(folder) else []
-            return Recording(path, reader, self.channels(reader, need_scg, want_respiration), shaken)
-
-    def channels(self, reader: Reader, need_scg: bool, want_respiration: bool = False) -> tuple[int, ...]:
-        names = {channel: signal.name for channel, signal in reader.signals.items()}
-        channels = choose_channels(names, self.ecg, self.scg, need_scg)
-        if want_respiration and len(channels) == 2:
-            channels += choose_respiration(names, self.respiration, taken=channels)
-        return channels
-
-
-BY_NAME = Choice()
+__all__ = ["Recording"]
 
 
 class Recording:
-    """An opened file. It holds no descriptor, and `blocks` may be called again to start over."""
+    """An opened recording. It keeps no file open, and `blocks` may be called again to start over."""
 
     def __init__(
-        self, path: Path, reader: Reader, channels: Sequence[int], shaken: Sequence[tuple[int, int]] = ()
+        self, main: ResampledFile, scg_file: ResampledFile | None = None, *, quiet_only: bool = False
     ) -> None:
-        self._reader, self._channels = reader, channels
-        self._shaken = np.array(shaken, dtype=np.int64).reshape(-1, 2)
-        self._rates_hz = _rates_hz(reader, channels)
-        names = [reader.signals[channel].name or str(channel) for channel in channels]
-        self._missing = np.zeros(len(channels), dtype=np.int64)
+        self._main, self._scg_file = main, scg_file
+        self._files = [main, scg_file] if scg_file else [main]
+        names = {kind: name for file in self._files for kind, name in file.names.items()}
+        self._missing = {kind: 0 for kind in (ECG, SCG, RESPIRATION) if kind in names}
 
-        self.path = path
-        self.files: list[Path] = reader.files
-        self.format_name = reader.format_name
-        self.ecg_channel: str = names[0]
-        self.scg_channel: str | None = names[1] if len(names) > 1 else None
-        self.respiration_channel: str | None = names[2] if len(names) > 2 else None
-        self.source_rate_hz = self._rates_hz[0]
+        self.path = main.path
+        self.files: list[Path] = [path for file in self._files for path in file.reader.files]
+        self.format_name = main.reader.format_name
+        self.ecg_channel: str = names[ECG]
+        self.scg_channel: str | None = names.get(SCG)
+        self.respiration_channel: str | None = names.get(RESPIRATION)
+        self.source_rate_hz = main.rates_hz[ECG]
         """The ECG's rate in the file."""
-        self.lookahead_ms = max(Resampler(rate_hz).lookahead_ms for rate_hz in self._rates_hz[:2])
+        self.lookahead_ms = max(
+            Resampler(rate_hz).lookahead_ms
+            for file in self._files
+            for kind, rate_hz in file.rates_hz.items()
+            if kind != RESPIRATION
+        )
         """Sample k depends on nothing in the file later than k ms plus this."""
-        self.progress = 0.0
-        """The share of the file that `blocks` has read, from 0 to 1."""
+        self.scg_delay_ms = 0
+        """How much later a separate SCG file starts than the ECG's."""
+        if scg_file:
+            with blamed_on(scg_file.path):
+                self.scg_delay_ms = round(RATE_HZ * delay_s(main.start, scg_file.start, scg_file.reader.warn))
         self.crc32 = 0
-        """Of those samples, to tell later whether the file has changed."""
+        """Of the samples that `blocks` has read, to tell later whether the file has changed."""
+        shaken = _shaken_spans(self._files[-1].reader.path.parent) if quiet_only else []
+        self._shaken = np.array(shaken, dtype=np.int64).reshape(-1, 2) + self.scg_delay_ms
+
+    @property
+    def progress(self) -> float:
+        """The share of the file that `blocks` has read, from 0 to 1."""
+        return self._main.progress
 
     @property
     def lost_s(self) -> dict[str, float]:
         """How much of each signal was missing, in what has been read."""
-        return {
-            kind.lower(): int(count) / RATE_HZ for kind, count in zip(_KINDS, self._missing, strict=False)
-        }
+        return {kind.lower(): count / RATE_HZ for kind, count in self._missing.items()}
 
     @property
     def warnings(self) -> list[str]:
         """What the user should know of what has been read."""
-        lost = [
-            f"{s:g} s of the {kind} are missing"
-            for kind, s in zip(_KINDS, self.lost_s.values(), strict=False)
-            if s
+        return [f"{file.path}: {text}" for file in self._files for text in file.reader.warnings] + [
+            f"{self.path}: {count / RATE_HZ:g} s of the {kind} are missing"
+            for kind, count in self._missing.items()
+            if count
         ]
-        return [f"{self.path}: {text}" for text in (*self._reader.warnings, *lost)]
 
     def beside(self, suffix: str) -> Path:
         """A file of the recording's name, with another suffix."""
-        named = self.path.resolve() if self.path.is_dir() else self._reader.path.with_suffix("")
+        named = self.path.resolve() if self.path.is_dir() else self._main.reader.path.with_suffix("")
         return named.with_name(named.name + suffix)
 
     def blocks(self) -> Iterator[tuple[Samples, Samples]]:
@@ -111,74 +85,47 @@ class Recording:
 
     def signals(self) -> Iterator[Samples]:
         """The same as rows of one array, with respiration as the third if it was chosen."""
-        self.progress, self.crc32, self._missing[:] = 0.0, 0, 0
-        resamplers = [Resampler(rate_hz) for rate_hz in self._rates_hz]
-        waiting: list[Samples] = [np.empty(0) for _ in resamplers]
-        delivered = 0
-        with blamed_on(self.path):
-            for chunk, progress in self._short_chunks():
-                waiting = [
-                    np.concatenate((earlier, resampler.push(np.where(np.isfinite(new), new, np.nan))))
-                    for earlier, resampler, new in zip(waiting, resamplers, chunk, strict=True)
-                ]
-                self.progress = progress
-                # Channels of different rates complete their outputs at different moments.
-                if count := min(map(len, waiting)):
-                    check_duration((delivered + count) / RATE_HZ)
-                    yield self._block([samples[:count] for samples in waiting], delivered)
-                    waiting = [samples[count:] for samples in waiting]
-                    delivered += count
-            if not delivered:
-                raise BadInput("holds no samples")
-        self.progress = 1.0
+        self.crc32, self._missing, first = 0, dict.fromkeys(self._missing, 0), 0
+        for signals in self._paired(self._scg_file) if self._scg_file else self._main.blocks():
+            for kind, samples in signals.items():
+                self._missing[kind] += int(np.isnan(samples).sum())
+            signals.setdefault(SCG, np.full(len(signals[ECG]), np.nan))
+            block = np.array([signals[kind] for kind in (ECG, SCG, RESPIRATION) if kind in signals])
+            self.crc32 = zlib.crc32(block[:2].T.astype("<f8").tobytes(), self.crc32)
+            spans = (self._shaken - first).clip(0, block.shape[1])
+            for start, stop in spans[spans[:, 0] < spans[:, 1]]:
+                block[1, start:stop] = np.nan
+            first += block.shape[1]
+            yield block
 
-    def _block(self, rows: list[Samples], first: int) -> Samples:
-        block = np.array(rows if len(rows) > 1 else [rows[0], np.full(len(rows[0]), np.nan)])
-        self._missing += np.isnan(block[: len(rows)]).sum(axis=1)
-        self.crc32 = zlib.crc32(block[:2].T.astype("<f8").tobytes(), self.crc32)
-        spans = (self._shaken - first).clip(0, block.shape[1])
-        for start, stop in spans[spans[:, 0] < spans[:, 1]]:
-            block[1, start:stop] = np.nan
-        return block
-
-    def _short_chunks(self) -> Chunks:
-        """The reader's chunks, cut to a block's duration: upsampling a long one would multiply its memory."""
-        for chunk, progress in self._reader.chunks(self._channels):
-            longest_s = max(len(samples) / hz for samples, hz in zip(chunk, self._rates_hz, strict=True))
-            count = max(1, math.ceil(longest_s * RATE_HZ / _BLOCK_SAMPLES))
-            pieces = zip(*(np.array_split(samples, count) for samples in chunk), strict=True)
-            yield from zip(pieces, np.linspace(self.progress, progress, count + 1)[1:].tolist(), strict=True)
+    def _paired(self, scg_file: ResampledFile) -> Iterator[dict[str, Samples]]:
+        """The ECG's file sets the time axis. The SCG is missing wherever its own file does not reach."""
+        pieces = _delayed((block[SCG] for block in scg_file.blocks()), self.scg_delay_ms)
+        held, overlaps = np.empty(0), False
+        for signals in self._main.blocks():
+            count = len(signals[ECG])
+            while len(held) < count:
+                held = np.concatenate((held, next(pieces, np.full(count, np.nan))))
+            signals[SCG], held = held[:count], held[count:]
+            overlaps = overlaps or not np.isnan(signals[SCG]).all()
+            yield signals
+        if not overlaps:
+            with blamed_on(scg_file.path):
+                raise BadInput(
+                    f"has no samples from the time that {self.path.name} covers, since they start "
+                    f"{abs(self.scg_delay_ms) / RATE_HZ:g} s apart; check that the two files belong together"
+                )
 
 
-def open_recording(
-    path: Path,
-    *,
-    ecg: str | None = None,
-    scg: str | None = None,
-    rate_hz: float | None = None,
-    need_scg: bool = True,
-) -> Recording:
-    """Open a recording in any format that dtvd reads, or raise `RecordingError`.
-
-    `ecg` and `scg` are channel names or numbers, needed only where the names leave doubt.
-    `rate_hz` is needed only where the file does not tell, and must not contradict it.
-    """
-    return Choice(ecg, scg, rate_hz).open(Path(path), need_scg=need_scg)
+def _delayed(pieces: Iterator[Samples], delay_samples: int) -> Iterator[Samples]:
+    yield from missing(delay_samples)
+    early = max(0, -delay_samples)
+    for piece in pieces:
+        yield piece[early:]
+        early = max(0, early - len(piece))
 
 
-def _rates_hz(reader: Reader, channels: Sequence[int]) -> list[float]:
-    stated_hz, rates_hz = reader.stated_hz, []
-    signals = [reader.signals[channel] for channel in channels]
-    for kind, signal in zip(_KINDS, signals, strict=False):
-        if (rate_hz := stated_hz if signal.rate_hz is None else signal.rate_hz) is None:
-            raise BadInput(reader.no_rate)
-        if kind != "respiration" or not _SLOWEST_RESPIRATION_HZ <= rate_hz <= RATE_HZ:
-            check_rate(rate_hz, f"the file, for the {kind},")
-        if signal.samples == 0:
-            raise BadInput(f"holds no samples of the {kind}")
-        check_duration((signal.samples or 0) / rate_hz)
-        rates_hz.append(rate_hz)
-    if stated_hz and not any(math.isclose(stated_hz, hz, rel_tol=RATE_AGREEMENT) for hz in rates_hz):
-        raise BadInput(f"--rate {stated_hz:g} contradicts the file's {rates_hz[0]:g} Hz; leave it out")
-    reader.check_together(channels)
-    return rates_hz
+def _shaken_spans(folder: Path) -> list[tuple[int, int]]:
+    from dtvd.sessions.reader import Session, is_session  # only now, since it imports the whole controller
+
+    return Session(folder).shaken_spans() if is_session(folder) else []

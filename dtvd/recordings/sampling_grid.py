@@ -70,16 +70,16 @@ def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, state
 
 def on_grid(batches: Iterable[Rows], grid: Grid, steady: bool, warn: Callable[[str], None]) -> Chunks:
     """Rows that begin with their time, as even samples with NaN in the gaps. `steady` is the user's word."""
-    placer, filled = Placer(grid), 0
+    numberer, filled = SampleNumberer(grid), 0
     for rows in batches:
         try:
-            slots = placer.place(rows.values[:, 0], rows.line_numbers)
+            slots = numberer.place(rows.values[:, 0], rows.line_numbers)
         except BadInput:
-            if not steady or placer.grid.loose:
+            if not steady or numberer.grid.loose:
                 raise
-            placer.grid = _loosened(grid)
-            slots = placer.place(rows.values[:, 0], rows.line_numbers)
-        if placer.grid.loose:
+            numberer.grid = _loosened(grid)
+            slots = numberer.place(rows.values[:, 0], rows.line_numbers)
+        if numberer.grid.loose:
             warn(f"the times are uneven, so --rate counts; a gap under {_LOOSE_S:g} s would go unseen")
         check_duration(slots[-1] / grid.rate_hz)
         while filled <= slots[-1]:
@@ -150,7 +150,7 @@ def _fit_steady(
     return Grid(rate_hz, float(times[0]), period, longest_step, tolerance, repeats)
 
 
-class Placer:
+class SampleNumberer:
     """Gives each row its sample number, and refuses rows that leave the grid."""
 
     def __init__(self, grid: Grid) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dtvd.file_errors import BadInput
 
-__all__ = ["read_head"]
+__all__ = ["is_binary", "read_head"]
 
 _HEAD_BYTES = 1 << 17  # room for any preamble and a fair sample of rows
 _BYTE_ORDER_MARKS = (
@@ -23,14 +23,18 @@ def read_head(path: Path, limit_bytes: int = _HEAD_BYTES) -> tuple[str, list[str
     """The encoding, and the whole lines within the limit."""
     with path.open("rb") as file:
         head = file.read(limit_bytes)
+    if is_binary(head):
+        raise BadInput("is binary, in a format that dtvd does not know; export it as EDF or text")
     encoding = _find_encoding(head)
     text = head.decode(encoding, errors="replace")
-    if 100 * len(_CONTROL.findall(text.rstrip("\0"))) > len(
-        text
-    ):  # a stray one is damage, reported with its line
-        raise BadInput("is binary, and in no format that dtvd reads")
     lines = re.split(r"\r\n|\r|\n", text) if text else []
     return encoding, lines[:-1] if len(head) == limit_bytes else lines
+
+
+def is_binary(head: bytes) -> bool:
+    """A stray control character is only damage, and is reported with its line."""
+    text = head.decode(_find_encoding(head), errors="replace")
+    return 100 * len(_CONTROL.findall(text.rstrip("\0") or text)) > len(text)
 
 
 def _find_encoding(head: bytes) -> str:

@@ -1,5 +1,7 @@
 """`dtvd info`"""
 
+from typing import Any
+
 from dtvd.cli import options, output
 
 
@@ -7,6 +9,7 @@ def info(
     recording: options.RecordingPath,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -14,11 +17,24 @@ def info(
     from dtvd.recordings import Choice
     from dtvd.recordings.description import describe
 
+    choice = Choice(ecg, scg, rate, scg_from=scg_from)
+    readers = choice.readers(recording)
     with output.progress_bar("Reading") as show:
-        about = describe(recording, Choice(ecg, scg, rate), show)
+        about = describe(readers, choice, show)
     if as_json:
-        return output.print_json(about)
-    print(output.printable(f"{recording}: {about['format']}"))
+        output.print_json(about)
+        return
+    _print_listing(about)
+    if second := about.get("scg_from"):
+        _print_listing(second)
+        if delay_s := second["delay_s"]:
+            print(f"The SCG starts {abs(delay_s):g} s {'after' if delay_s > 0 else 'before'} the ECG.")
+    if problem := about["problem"]:
+        print(output.printable(f"Replay would refuse it: {problem.partition('; the channels are')[0]}."))
+
+
+def _print_listing(about: dict[str, Any]) -> None:
+    print(output.printable(f"{about['path']}: {about['format']}"))
     rows = (
         (
             c["number"],
@@ -31,14 +47,7 @@ def info(
         for c in about["channels"]
     )
     output.print_table(("number", "name", "unit", "rate (Hz)", "length (s)", "replay takes"), rows)
-    output.warn(f"{recording}: {warning}" for warning in about["warnings"])
-    if about["problem"]:
-        print(
-            output.printable(
-                f"Replay would refuse it: {about['problem'].partition('; the channels are')[0]}."
-            )
-        )
-    return None
+    output.warn(f"{about['path']}: {warning}" for warning in about["warnings"])
 
 
 def _short(number: float | None) -> str | None:

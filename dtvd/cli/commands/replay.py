@@ -16,6 +16,7 @@ from dtvd.cli.options import (
     Overrides,
     RateHz,
     ScgChannel,
+    ScgFrom,
     load_config,
 )
 from dtvd.errors import InputError
@@ -41,6 +42,7 @@ def replay(
     overrides: Overrides = None,
     ecg: EcgChannel = None,
     scg: ScgChannel = None,
+    scg_from: ScgFrom = None,
     rate: RateHz = None,
     timing: Annotated[
         TimingName, typer.Option(help="Where AC comes from; t-wave and regression need no SCG.")
@@ -62,11 +64,11 @@ def replay(
         load_config(config, overrides),
         load_model(model),
         partial(load_config, overrides=None),
-        Choice(ecg, scg, rate),
+        Choice(ecg, scg, rate, scg_from=scg_from),
         Timing(timing),
         model_name=model.name if model else "shipped",
         inputs=(config, model),
-        customised=any((config, overrides, ecg, scg, rate, model, timing is not TimingName.SCG)),
+        customised=any((config, overrides, ecg, scg, scg_from, rate, model, timing is not TimingName.SCG)),
     )
     first = recordings[0]
     if verify and (files := [path for path in recordings if not path.is_dir()]):

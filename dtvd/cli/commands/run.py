@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dtvd.cli import options
+from dtvd.cli import options, output
 from dtvd.daemon.state_dir import DEFAULT_STATE_DIR, owned
 from dtvd.errors import InputError
 
@@ -33,6 +33,7 @@ def run(
     seed: options.Seed = 1,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     model: options.ModelFile = None,
 ) -> None:
@@ -43,7 +44,10 @@ def run(
         (scenario and not simulate, f"{scenario}: a scenario goes with --simulate"),
         (live and not config, "give --config FILE for a real rig, or --simulate, or --replay RECORDING"),
         (live and bench, "--bench goes with --simulate or --replay"),
-        (not replay and (ecg or scg or rate), "--ecg, --scg and --rate go with --replay"),
+        (
+            not replay and (ecg or scg or scg_from or rate),
+            "--ecg, --scg, --scg-from and --rate go with --replay",
+        ),
     ):
         if wrong:
             raise InputError(why)
@@ -62,8 +66,10 @@ def run(
     fitted, block_samples = load_model(model), settings.daq.block_samples
     if replay:
         from dtvd.daemon.sources.recorded import RecordedSource
+        from dtvd.recordings import Choice
 
-        recorded = RecordedSource(replay, ecg, scg, rate, block_samples)
+        recorded = RecordedSource(replay, Choice(ecg, scg, rate, scg_from=scg_from), block_samples)
+        output.warn(recorded.warnings)
     with owned(state_dir), background_logging(), ExitStack() as stack:
         port, vibrator = (
             (str(settings.vibrator.port), "real") if live or bench else _stand_in(settings, stack)

@@ -13,22 +13,22 @@ from dtvd.channel import Channel
 from dtvd.daemon.sources.interface import Block, SourceError, SourceFault
 from dtvd.daemon.sources.pacing import Pace
 from dtvd.errors import InputError
-from dtvd.recordings import open_recording
+from dtvd.recordings import Choice
 
 _FRAME_BYTES = 2 * 8  # ECG and SCG, as float64
+
+_Decoded = tuple[list[float], list[str]]  # each signal's largest magnitude, and the warnings
 
 
 class RecordedSource:
     """Construct it before any thread starts, for it forks. Raises `RecordingError` for a bad file."""
 
-    def __init__(
-        self, path: Path, ecg: str | None, scg: str | None, rate_hz: float | None, block_samples: int
-    ) -> None:
+    def __init__(self, path: Path, choice: Choice, block_samples: int) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the source
         # A child decodes the whole file first. So a bad file is refused before the run, no parsing competes
         # with the control loop, and the readers' libraries never weigh on the daemon's memory.
         try:
-            peaks = _in_a_child(lambda: _decode(path, ecg, scg, rate_hz, self._file.fileno()))
+            peaks, self.warnings = _in_a_child(lambda: _decode(path, choice, self._file.fileno()))
         except OSError as error:
             raise InputError(f"{path}: cannot be decoded into {tempfile.gettempdir()}: {error}") from error
         self.channels = [
@@ -52,7 +52,7 @@ class RecordedSource:
         """The decoded file has no name, and goes with the process."""
 
 
-def _in_a_child(work: Callable[[], list[float]]) -> list[float]:
+def _in_a_child(work: Callable[[], _Decoded]) -> _Decoded:
     """Not a process pool, whose worker would wait for ever if the daemon were killed meanwhile."""
     answers, line = multiprocessing.Pipe(duplex=False)
 
@@ -67,19 +67,19 @@ def _in_a_child(work: Callable[[], list[float]]) -> list[float]:
     with answers:
         with line:
             child.start()
-        result: list[float] | Exception = answers.recv()
+        result: _Decoded | Exception = answers.recv()
     child.join()
     if isinstance(result, Exception):
         raise result
     return result
 
 
-def _decode(path: Path, ecg: str | None, scg: str | None, rate_hz: float | None, fd: int) -> list[float]:
-    """Write the frames to `fd`, and return each signal's largest magnitude."""
-    peaks = np.zeros(2)
+def _decode(path: Path, choice: Choice, fd: int) -> _Decoded:
+    """Write the frames to `fd`."""
+    recording, peaks = choice.open(path), np.zeros(2)
     with open(fd, "wb", closefd=False) as file:
-        for block in open_recording(path, ecg=ecg, scg=scg, rate_hz=rate_hz).blocks():
+        for block in recording.blocks():
             frames = np.column_stack(block)
             peaks = np.fmax(peaks, np.fmax.reduce(np.abs(frames)))
             file.write(frames.tobytes())
-    return [float(peak) or 1.0 for peak in peaks]
+    return [float(peak) or 1.0 for peak in peaks], recording.warnings

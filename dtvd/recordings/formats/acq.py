@@ -16,7 +16,7 @@ from dtvd.recordings.reader import (
     check_channel_count,
     check_duration,
     check_fits_in_memory,
-    complaining,
+    library_errors,
 )
 from dtvd.recordings.resampling import Samples
 
@@ -48,15 +48,15 @@ class AcqReader(Reader):
             chosen = [reader.datafile.channels[channel] for channel in channels]
             if reader.is_compressed:
                 check_fits_in_memory(sum(channel.point_count for channel in chosen), "save it uncompressed")
-                with complaining("its compressed data are damaged or cut off"):
+                with library_errors("its compressed data are damaged or cut off"):
                     whole = biopac.Reader.read(self.path, list(channels)).datafile.channels
                     signals = [_scaled(whole[number].raw_data, whole[number]) for number in channels]
                 yield signals, 1.0
                 return
-            with complaining(_INVALID):
+            with library_errors(_INVALID):
                 stream = reader.stream(list(channels))
             while True:
-                with complaining("its data are damaged"):
+                with library_errors("its data are damaged"):
                     if (buffers := next(stream, None)) is None:
                         return
                     signals = [
@@ -65,7 +65,7 @@ class AcqReader(Reader):
                 yield signals, buffers[channels[0]].channel_slice.stop / chosen[0].point_count
 
     def _headers(self, file: BinaryIO) -> Any:
-        with complaining(_INVALID):
+        with library_errors(_INVALID):
             reader = biopac.Reader.read_headers(file)
         if reader.datafile is None:
             raise BadInput(_INVALID)

@@ -18,7 +18,7 @@ from dtvd.recordings.reader import (
     Signal,
     check_channel_count,
     check_duration,
-    complaining,
+    library_errors,
 )
 
 __all__ = ["EdfReader"]
@@ -36,7 +36,7 @@ class EdfReader(Reader):
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)
-        with path.open("rb") as file, complaining("is not a valid EDF or BDF file"):
+        with path.open("rb") as file, library_errors("is not a valid EDF or BDF file"):
             fixed = file.read(256)
             check_channel_count(count := int(fixed[_SIGNALS]))
             self._header = fixed + (fields := file.read(256 * count))
@@ -91,7 +91,7 @@ class EdfReader(Reader):
                 count = min(step, self._records - first)
                 slab, progress = file.read(count * self._record_bytes), (first + count) / self._records
                 signals = self._decode(slab)
-                with complaining(f"data records {first} to {first + count} cannot be decoded"):
+                with library_errors(f"data records {first} to {first + count} cannot be decoded"):
                     data = [signals[channel].data.reshape(count, -1) for channel in channels]
                 onsets_s = self._onsets_s(slab, first, count)
                 origin_s = onsets_s[0] if origin_s is None else origin_s
@@ -124,5 +124,5 @@ class EdfReader(Reader):
         header = bytearray(self._header)
         header[_RECORDS] = b"%-8d" % (len(slab) // self._record_bytes)
         read = edfio.read_bdf if self._is_bdf else edfio.read_edf
-        with complaining("is not a valid EDF or BDF file"):
+        with library_errors("is not a valid EDF or BDF file"):
             return read(bytes(header) + slab, header_encoding="latin-1").signals

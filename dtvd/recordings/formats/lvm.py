@@ -17,8 +17,16 @@ from numpy.typing import NDArray
 
 from dtvd.file_errors import BadInput
 from dtvd.recordings.formats.csv.cells import to_number
-from dtvd.recordings.formats.csv.rows import is_torn
-from dtvd.recordings.reader import Chunks, Reader, Signal, Stream, check_channel_count, complaining, in_step
+from dtvd.recordings.formats.csv.rows import is_cut_off
+from dtvd.recordings.reader import (
+    Chunks,
+    Reader,
+    Signal,
+    Stream,
+    check_channel_count,
+    interleave,
+    library_errors,
+)
 from dtvd.recordings.resampling import Samples
 from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
 from dtvd.recordings.text import read_head
@@ -45,7 +53,7 @@ class _Batch:
 
 class LvmReader(Reader):
     format_name = "LabVIEW LVM"
-    no_rate = "has neither a Delta_X nor X values; give the rate with --rate"
+    missing_rate_advice = "has neither a Delta_X nor X values; give the rate with --rate"
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)
@@ -60,7 +68,7 @@ class LvmReader(Reader):
             at for at, name in enumerate(heading) if at and name not in (_HEADING, "Comment", "")
         ]
         check_channel_count(len(self._columns))
-        with complaining("its Delta_X is no number"):
+        with library_errors("its Delta_X is no number"):
             self._nominal_hz = [_rate_hz(_cell(first.tags, "Delta_X", c), stated_hz) for c in self._columns]
         has_x = bool(first.lines[0].split(self._delimiter)[0].strip())
         self._x_columns = [
@@ -79,7 +87,7 @@ class LvmReader(Reader):
             self._grid(channel)
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
-        return in_step([self._stream(c) for c in channels], [self._grid(c).rate_hz for c in channels])
+        return interleave([self._stream(c) for c in channels], [self._grid(c).rate_hz for c in channels])
 
     def _stream(self, channel: int) -> Stream:
         chunks = on_grid(self._rows(channel), self._grid(channel), bool(self.stated_hz), self.warn)
@@ -101,7 +109,7 @@ class LvmReader(Reader):
         """X values outrank Delta_X, which has only six decimals."""
         if (x_column := self._x_columns[channel]) is None:
             if not (rate_hz := self._nominal_hz[channel] or self.stated_hz):
-                raise BadInput(self.no_rate)
+                raise BadInput(self.missing_rate_advice)
             return Grid(rate_hz, 0.0, 1 / rate_hz, 1.5 / rate_hz, _JOIN_S, False)
         if x_column not in self._grids:
             # Without a waveform, LabVIEW counts the rows in X, and only the user knows their rate.
@@ -185,7 +193,7 @@ class LvmReader(Reader):
                         raise BadInput(f"line {number} is neither a row of numbers nor a segment's header")
                     tags, in_header = tags if in_header else dict(tags), True
                     tags[cells[0]] = cells
-                elif not line.endswith("\n") and is_torn(
+                elif not line.endswith("\n") and is_cut_off(
                     line, [row[:-1] for row in lines[-200:]], self._delimiter
                 ):
                     self.warn(f"line {number} is cut off, and was left out")
@@ -205,7 +213,7 @@ def _cell(tags: Tags, tag: str, column: int) -> str:
 def _stamps_s(tags: Tags, column: int) -> tuple[float, float]:
     """When a segment begins, by its date and time and by its X0. Either may stand still."""
     date, time, x0 = (_cell(tags, tag, column).replace(",", ".") for tag in ("Date", "Time", "X0"))
-    with complaining(f"a segment's date and time, {date} {time}, cannot be read"):
+    with library_errors(f"a segment's date and time, {date} {time}, cannot be read"):
         moment = datetime.fromisoformat(f"{date.replace('/', '-')}T{time}") if date and time else datetime.min
         return (moment - datetime(2000, 1, 1)).total_seconds(), float(x0 or 0)
 

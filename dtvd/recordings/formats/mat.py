@@ -12,8 +12,8 @@ from scipy import io
 
 from dtvd.file_errors import BadInput
 from dtvd.recordings.channels import words_of
-from dtvd.recordings.formats.named_arrays import Vector, VectorReader
-from dtvd.recordings.reader import check_channel_count, check_fits_in_memory, complaining
+from dtvd.recordings.formats.named_arrays import NamedArray, NamedArrayReader
+from dtvd.recordings.reader import check_channel_count, check_fits_in_memory, library_errors
 from dtvd.recordings.time_names import time_unit_s
 
 __all__ = ["MatReader"]
@@ -37,21 +37,21 @@ _DEEPEST = 4  # of structs within structs
 Variables = dict[str, Any]  # by dotted name: a numeric array or dataset, or a list of strings
 
 
-class MatReader(VectorReader):
+class MatReader(NamedArrayReader):
     format_name = "MATLAB"
-    no_rate = "has neither a variable fs nor a time vector; give the rate with --rate"
+    missing_rate_advice = "has neither a variable fs nor a time vector; give the rate with --rate"
 
     @contextmanager
-    def _vectors(self) -> Iterator[list[Vector]]:
+    def _arrays(self) -> Iterator[list[NamedArray]]:
         with ExitStack() as stack:
-            with complaining("is not a valid MATLAB file, or is cut off"):
+            with library_errors("is not a valid MATLAB file, or is cut off"):
                 if h5py.is_hdf5(self.path):
                     variables = dict(
                         _from_hdf5(stack.enter_context(h5py.File(self.path, "r", locking=False)))
                     )
                 else:
                     variables = self._loaded
-                vectors = list(_as_vectors(variables))
+                vectors = list(_as_arrays(variables))
             yield vectors
 
     @cached_property
@@ -104,7 +104,7 @@ def _texts(dataset: Any) -> list[str]:
     return ["".join(map(chr, row)).strip() for row in np.atleast_2d(dataset[()].T)]
 
 
-def _as_vectors(variables: Variables) -> Iterator[Vector]:
+def _as_arrays(variables: Variables) -> Iterator[NamedArray]:
     for name, value in variables.items():
         if isinstance(value, list) or not 1 <= value.ndim <= 2 or max(value.shape) < _SHORTEST:
             continue
@@ -119,7 +119,7 @@ def _as_vectors(variables: Variables) -> Iterator[Vector]:
                 label = labels[index] if labels else "time" if rises else f"{name}({index + 1})"
             own_hz = _rate_hz(variables, name, _key(label))
             rate_hz = own_hz or _rate_hz(variables, name, "")
-            yield Vector(label, units[index] if units else "", samples, read, rate_hz, own_hz is not None)
+            yield NamedArray(label, units[index] if units else "", samples, read, rate_hz, own_hz is not None)
 
 
 def _read(array: Any, along: int, index: int, span: slice) -> Any:

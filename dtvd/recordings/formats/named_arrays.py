@@ -19,19 +19,19 @@ from dtvd.recordings.reader import (
     Stream,
     check_channel_count,
     check_duration,
-    complaining,
-    in_step,
+    interleave,
+    library_errors,
     missing,
 )
 from dtvd.recordings.resampling import RATE_AGREEMENT, Samples
 from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
 from dtvd.recordings.time_names import is_time_name, time_unit_s
 
-__all__ = ["Vector", "VectorReader"]
+__all__ = ["NamedArray", "NamedArrayReader"]
 
 
 @dataclass(frozen=True)
-class Vector:
+class NamedArray:
     name: str
     unit: str
     samples: int
@@ -42,14 +42,14 @@ class Vector:
 
     def pieces(self) -> Iterator[tuple[int, Samples]]:
         for first in range(0, self.samples, PIECE_SAMPLES):
-            with complaining(f"{self.name} cannot be read from sample {first} on"):
+            with library_errors(f"{self.name} cannot be read from sample {first} on"):
                 piece = np.asarray(
                     self.read(slice(first, min(first + PIECE_SAMPLES, self.samples))), dtype=float
                 )
             yield first, piece
 
 
-class VectorReader(Reader):
+class NamedArrayReader(Reader):
     """A vector that is named like time gives the rate and the gaps of those that are as long."""
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
@@ -57,7 +57,7 @@ class VectorReader(Reader):
         self.signals = {}
         self._clocks: dict[int, tuple[int, Grid]] = {}  # for a channel: its time vector's number, and grid
         self._unsure: set[int] = set()  # channels whose rate was not stated for them in particular
-        with self._vectors() as vectors:
+        with self._arrays() as vectors:
             check_channel_count(len(vectors))
             times = [number for number, vector in enumerate(vectors) if is_time_name(vector.name)]
             for number, vector in enumerate(vectors):
@@ -74,7 +74,7 @@ class VectorReader(Reader):
                 self.signals[number] = Signal(vector.name, vector.unit, rate_hz, samples)
 
     @abstractmethod
-    def _vectors(self) -> AbstractContextManager[list[Vector]]:
+    def _arrays(self) -> AbstractContextManager[list[NamedArray]]:
         """They can be read while the context lasts."""
 
     def check_together(self, channels: Sequence[int]) -> None:
@@ -88,7 +88,7 @@ class VectorReader(Reader):
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
         rates_hz = [self.signals[channel].rate_hz or self.stated_hz or 1.0 for channel in channels]
-        with self._vectors() as vectors:
+        with self._arrays() as vectors:
             starts_s = [self._start_s(vectors, channel) for channel in channels]
             known_s = [start_s for start_s in starts_s if start_s is not None]
             delays_s = [start_s - min(known_s) if start_s is not None else 0.0 for start_s in starts_s]
@@ -97,15 +97,15 @@ class VectorReader(Reader):
                 self._stream(vectors, channel, round(delay_s * rate_hz))
                 for channel, delay_s, rate_hz in zip(channels, delays_s, rates_hz, strict=True)
             ]
-            yield from in_step(streams, rates_hz)
+            yield from interleave(streams, rates_hz)
 
-    def _start_s(self, vectors: list[Vector], channel: int) -> float | None:
+    def _start_s(self, vectors: list[NamedArray], channel: int) -> float | None:
         if channel not in self._clocks:
             return vectors[channel].start_s
         grid = self._clocks[channel][1]
         return grid.origin / (grid.period * grid.rate_hz)
 
-    def _stream(self, vectors: list[Vector], channel: int, delay: int) -> Stream:
+    def _stream(self, vectors: list[NamedArray], channel: int, delay: int) -> Stream:
         vector = vectors[channel]
         yield from ((gap, 0.0) for gap in missing(delay))
         if channel in self._clocks:
@@ -115,7 +115,7 @@ class VectorReader(Reader):
         else:
             yield from ((piece, (first + len(piece)) / vector.samples) for first, piece in vector.pieces())
 
-    def _fit(self, time: Vector, stored_hz: float | None) -> Grid:
+    def _fit(self, time: NamedArray, stored_hz: float | None) -> Grid:
         if (
             stored_hz
             and self.stated_hz
@@ -133,7 +133,7 @@ class VectorReader(Reader):
             raise BadInput(f"{time.name}: {cause}") from error
 
 
-def _rows(time: Vector, *others: Vector) -> Iterator[Rows]:
+def _rows(time: NamedArray, *others: NamedArray) -> Iterator[Rows]:
     for (first, times), *rest in zip(*(vector.pieces() for vector in (time, *others)), strict=True):
         if not np.isfinite(times).all():
             raise BadInput(f"line {first + 1 + np.isfinite(times).argmin()} has no time")

@@ -11,7 +11,7 @@ import numpy as np
 from dtvd.file_errors import BadInput
 from dtvd.recordings.formats.csv.layout import sniff_layout
 from dtvd.recordings.formats.csv.rows import RowParser
-from dtvd.recordings.reader import Chunks, Reader, Signal, complaining
+from dtvd.recordings.reader import Chunks, Reader, Signal, library_errors
 from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
 from dtvd.recordings.text import read_head
 
@@ -29,7 +29,7 @@ class OpenSignalsReader(Reader):
         header = next((line for line in read_head(path)[1][:10] if "{" in line), "")
         self.signals = {}
         columns: list[str] = []
-        with complaining("its OpenSignals header is damaged"):
+        with library_errors("its OpenSignals header is damaged"):
             devices = sorted(json.loads(header.lstrip("# ")).values(), key=lambda d: d.get("position", 0))
             (self._rate_hz, *others) = {float(device["sampling rate"]) for device in devices}
             for device in devices:

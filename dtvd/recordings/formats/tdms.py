@@ -8,8 +8,8 @@ import numpy as np
 from nptdms import TdmsFile
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.formats.named_arrays import Vector, VectorReader
-from dtvd.recordings.reader import complaining
+from dtvd.recordings.formats.named_arrays import NamedArray, NamedArrayReader
+from dtvd.recordings.reader import library_errors
 from dtvd.recordings.time_names import is_time_name, time_unit_s
 
 __all__ = ["TdmsReader"]
@@ -18,15 +18,15 @@ _NEVER_SET = np.datetime64("1905")  # LabVIEW's clock starts in 1904, and an uns
 _SECOND = np.timedelta64(1, "s")
 
 
-class TdmsReader(VectorReader):
+class TdmsReader(NamedArrayReader):
     format_name = "TDMS"
-    no_rate = "has neither a wf_increment nor a time channel; give the rate with --rate"
+    missing_rate_advice = "has neither a wf_increment nor a time channel; give the rate with --rate"
 
     @contextmanager
-    def _vectors(self) -> Iterator[list[Vector]]:
+    def _arrays(self) -> Iterator[list[NamedArray]]:
         # Given a path, npTDMS would trust the index beside it, which a crash leaves out of date.
         with self.path.open("rb") as file:
-            with complaining("is not a valid TDMS file"):
+            with library_errors("is not a valid TDMS file"):
                 tdms = TdmsFile.open(file)
                 channels = [
                     channel for group in tdms.groups() for channel in group.channels() if _is_signal(channel)
@@ -45,14 +45,14 @@ def _is_signal(channel: Any) -> bool:
     return kind in ("i", "u", "f") or (kind == "M" and is_time_name(channel.name))
 
 
-def _vector(channel: Any, *, ambiguous: bool) -> Vector:
+def _vector(channel: Any, *, ambiguous: bool) -> NamedArray:
     name, properties = (
         f"{channel.group_name}/{channel.name}" if ambiguous else channel.name,
         channel.properties,
     )
     if channel.dtype.kind == "M":
         origin = channel[0]
-        return Vector(name, "s", len(channel), lambda span: (channel[span] - origin) / _SECOND)
+        return NamedArray(name, "s", len(channel), lambda span: (channel[span] - origin) / _SECOND)
     x_unit_s = time_unit_s(str(properties.get("wf_xunit_string", ""))) or 1.0
     # An increment of 1 is what LabVIEW writes for an array that was never given a rate.
     increment_s = x_unit_s * float(properties.get("wf_increment", 1.0))
@@ -62,4 +62,4 @@ def _vector(channel: Any, *, ambiguous: bool) -> Vector:
     dated = isinstance(start, np.datetime64) and start > _NEVER_SET
     start_s += float((start - _NEVER_SET) / _SECOND) if dated else 0.0
     unit = str(properties.get("unit_string", ""))
-    return Vector(name, unit, len(channel), channel.__getitem__, rate_hz, bool(rate_hz), start_s)
+    return NamedArray(name, unit, len(channel), channel.__getitem__, rate_hz, bool(rate_hz), start_s)

@@ -14,7 +14,7 @@ import numpy as np
 import wfdb
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count, complaining
+from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count, library_errors
 from dtvd.recordings.resampling import Samples
 
 __all__ = ["WfdbReader"]
@@ -151,7 +151,7 @@ def _read_header(path: Path) -> Any:
     if not lines or not _RECORD_LINE.fullmatch(lines[0]):
         raise BadInput(f"{path.name} does not begin with a WFDB record line: NAME SIGNALS RATE [LENGTH]")
     check_channel_count(int(lines[0].split()[1]))
-    with complaining(f"{path.name} is not a valid WFDB header"):
+    with library_errors(f"{path.name} is not a valid WFDB header"):
         header = wfdb.rdheader(str(path.with_suffix("")))
     promised = header.n_seg if isinstance(header, wfdb.MultiRecord) else header.n_sig
     if promised != len(lines) - 1:
@@ -205,7 +205,7 @@ def _header_with_length(path: Path, header: Any, files: set[str], frames: int) -
 
 
 def _read_frames(header_path: Path, signals: dict[int, int], start: int, end: int) -> dict[int, Samples]:
-    with complaining(f"frames {start} to {end} of {header_path.stem} cannot be decoded"):
+    with library_errors(f"frames {start} to {end} of {header_path.stem} cannot be decoded"):
         record = wfdb.rdrecord(
             str(header_path.with_suffix("")),
             sampfrom=start,

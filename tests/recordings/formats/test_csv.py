@@ -202,7 +202,7 @@ def test_a_rate_that_changes_late_in_the_file_is_refused(save, refusal):
         ("Dear all,\nthe 2 files\nare attached\nto this\nletter.\n", {}, "no rows of numbers"),
         (bytes(range(256)) * 9, {}, "is binary"),
         ("LabVIEW Measurement\t\n", {}, "no rows under"),
-        (b"PK\x03\x04", {}, "workbook"),
+        (b"PK\x03\x04", {}, "is a ZIP archive"),
         ("t,ECG,t,SCG\n0,1,0,1\n0.001,1,0.002,1\n0.002,1,0.004,1\n", {}, "time columns of their own"),
         (HEADER + "0,1,2\n", {}, "never advances"),
         (with_line(2, "0.000,oops,1"), {}, "line 2: 'oops' in column ECG"),

@@ -20,7 +20,7 @@ _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 
 class CsvReader(Reader):
     format_name = "text"
-    no_rate = "has no time column (such as time_s or time_ms); give the rate with --rate"
+    missing_rate_advice = "has no time column (such as time_s or time_ms); give the rate with --rate"
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)

@@ -15,7 +15,7 @@ from dtvd.recordings.formats.csv.layout import Layout, is_comment, split_cells
 from dtvd.recordings.resampling import Samples
 from dtvd.recordings.sampling_grid import Rows
 
-__all__ = ["RowParser", "is_torn"]
+__all__ = ["RowParser", "is_cut_off"]
 
 _CHUNK_CHARACTERS = 1 << 19
 _ROWS_TO_COMPARE = 200
@@ -44,7 +44,7 @@ class RowParser:
             while text := file.read(_CHUNK_CHARACTERS):
                 text += (rest := file.readline(_CHUNK_CHARACTERS))
                 if not text.endswith("\n") and len(rest) < _CHUNK_CHARACTERS:
-                    text = self._without_torn_row(text, first_line, warn)
+                    text = self._without_cut_off_row(text, first_line, warn)
                 if text:
                     rows = self.parse(
                         text.removesuffix("\n"), first_line, min(1.0, raw.tell() / max(1, size))
@@ -61,11 +61,11 @@ class RowParser:
             return Rows(*self._parse_by_line(text, first_line), progress)
         return Rows(values, np.arange(first_line, first_line + line_count), progress)
 
-    def _without_torn_row(self, text: str, first_line: int, warn: Callable[[str], None]) -> str:
+    def _without_cut_off_row(self, text: str, first_line: int, warn: Callable[[str], None]) -> str:
         """The last line has no end. Its writer may have been stopped, or may just omit it."""
         *before, last = text.rstrip(_END_OF_FILE_MARK).rsplit("\n", _ROWS_TO_COMPARE)
         number = first_line + text.count("\n")
-        if is_torn(last, before[1:], self._layout.delimiter) or not self._parses(last, number):
+        if is_cut_off(last, before[1:], self._layout.delimiter) or not self._parses(last, number):
             warn(f"line {number} is cut off, and was left out")
             return text[: text.rfind("\n") + 1]
         return text
@@ -164,7 +164,7 @@ class RowParser:
         raise BadInput(f"line {line_number}: {cell[:40]!r} in column {name} is not {expected}{mark}")
 
 
-def is_torn(last: str, before: Sequence[str], delimiter: str | None) -> bool:
+def is_cut_off(last: str, before: Sequence[str], delimiter: str | None) -> bool:
     """Whether a line has fewer cells than every row before it, or as many and a shorter last one."""
 
     def extent(line: str) -> tuple[int, int]:
