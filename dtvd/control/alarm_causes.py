@@ -1,0 +1,60 @@
+"""From observations to alarms. Each function says which causes are present and which are gone.
+
+An alarm that a function does not mention stays as it was.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dtvd.cardiac.calibration import Calibration
+from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import Regularity
+from dtvd.control.alarms import Alarm
+from dtvd.control.ecg_watch import EcgWatch
+from dtvd.control.modes import Step
+from dtvd.control.scheduler import out_of_range
+from dtvd.control.settings import Settings
+from dtvd.control.witness import Witness
+
+REFUSALS_TO_ALARM = 3  # in a row; one or two are common while a patient settles
+
+
+class Cause(NamedTuple):
+    alarm: Alarm
+    present: bool
+    detail: str = ""
+
+
+def in_signal(watch: EcgWatch, now: int) -> Iterator[Cause]:
+    yield Cause(Alarm.LEAD_OFF, watch.lead_off(now))
+    if watch.asystole(now):
+        yield Cause(Alarm.ASYSTOLE, True)  # only a clean beat ends it
+
+
+def in_beat(beat: Beat, settings: Settings) -> Iterator[Cause]:
+    rhythm = beat.rhythm
+    if beat.quality is Quality.GOOD:
+        yield Cause(Alarm.ASYSTOLE, False)
+    effect = "Bursts are kept short." if settings.control.sensed else "Vibration waits."
+    yield Cause(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR, effect)
+    if rhythm.regularity is not Regularity.UNKNOWN:
+        yield Cause(Alarm.RATE_OUT_OF_RANGE, out_of_range(beat, settings.rhythm))
+        yield Cause(Alarm.WIDE_TACHYCARDIA, rhythm.wide_tachycardia)
+
+
+def in_calibration(calibration: Calibration, refusals: int) -> Iterator[Cause]:
+    advice = f"The last reason: {calibration.refusal}."
+    yield Cause(Alarm.REPEATED_REFUSAL, refusals >= REFUSALS_TO_ALARM, advice)
+
+
+def in_vibrator(witness: Witness) -> Iterator[Cause]:
+    yield Cause(Alarm.VIBRATOR_STUCK, witness.stuck)
+    yield Cause(Alarm.VIBRATOR_DEAD, witness.dead)
+
+
+def ended_by(step: Step) -> Iterator[Alarm]:
+    """The alarms that no longer apply after this change of mode."""
+    yield Alarm.REPEATED_REFUSAL
+    if step is Step.START:
+        yield Alarm.TIME_LIMIT
