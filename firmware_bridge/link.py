@@ -14,9 +14,13 @@ from firmware_bridge.port import Port
 from firmware_bridge.session import EmergencyStop, Event, Lost, Session
 from firmware_bridge.wire import Decoder
 
-__all__ = ["Link"]
+__all__ = ["BOOTLOADER_S", "Link"]
 
-_HANDSHAKE_TIMEOUT_S = 5.0  # Opening the port resets an Arduino, which is then deaf for 0.8-3 s.
+# Opening the port resets an Arduino into its bootloader, which listens at another baud rate and can take a
+# greeting for an order to erase the firmware. Left alone, Optiboot and the older Nano's bootloader both
+# start the firmware within 1.7 s. The rest is for a slow watchdog oscillator and the chip's start-up delay.
+BOOTLOADER_S = 2.5
+_HANDSHAKE_TIMEOUT_S = 5.0
 _HELLO_PERIOD_S = 0.1
 
 
@@ -59,14 +63,19 @@ class Link:
         on_emergency_stop: Callable[[bool], object] = _ignore,
         on_lost: Callable[[LinkError], object] = _ignore,
         timeout_s: float = _HANDSHAKE_TIMEOUT_S,
+        bootloader_s: float = BOOTLOADER_S,
     ) -> Self:
         """Lock the port, shake hands, which stops the drive, and synchronise the clocks. Raises LinkError.
+
+        Nothing is sent for the first `bootloader_s`, and `timeout_s` counts from then. Shorten that silence
+        only for a device that has no bootloader.
 
         `on_emergency_stop` gets True on a press and False on release, and is called before this returns
         if the button is already pressed.
         """
         line = await asyncio.to_thread(Port, port)
         try:
+            await asyncio.sleep(bootloader_s)
             welcome = await _shake_hands(line, timeout_s)
         except BaseException:
             line.close()

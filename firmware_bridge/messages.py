@@ -1,26 +1,33 @@
 """What the host and the vibrator tell each other, in seconds and hertz. Enum values are the wire's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
 
 __all__ = ["Cause", "DeviceInfo", "Edge", "EdgeKind", "Reason", "Refusal", "ResetCause", "Waveform"]
 
 MIN_HZ, MAX_HZ = 20, 120
+MAX_RAMP_MS = 1000
 
 
 @dataclass(frozen=True, slots=True)
 class Waveform:
-    """A sine swept linearly over the planned length of a burst. Equal frequencies keep it fixed."""
+    """A sine swept linearly over the planned length of a burst. Equal frequencies keep it fixed.
+
+    Its amplitude rises linearly from nothing over `ramp_ms`. A stop is always abrupt.
+    """
 
     start_hz: float = 50.0
     end_hz: float = 50.0
     amplitude_percent: float = 100
+    ramp_ms: float = 0
 
     def __post_init__(self) -> None:
         if not (MIN_HZ <= self.start_hz <= MAX_HZ and MIN_HZ <= self.end_hz <= MAX_HZ):
             raise ValueError(f"frequencies must lie within {MIN_HZ}-{MAX_HZ} Hz: {self}")
         if not 1 <= self.amplitude_percent <= 100:
             raise ValueError(f"the amplitude must lie within 1-100 %: {self}")
+        if not 0 <= self.ramp_ms <= MAX_RAMP_MS:
+            raise ValueError(f"the ramp must lie within 0-{MAX_RAMP_MS} ms: {self}")
 
 
 class EdgeKind(IntEnum):
@@ -47,6 +54,9 @@ class Edge:
     kind: EdgeKind
     cause: Cause
     host_s: float
+    # The burst as it was sent, so without a ramp if the firmware has none. None if the host never sent it.
+    waveform: Waveform | None = field(default=None, compare=False, repr=False)
+    planned_s: float | None = field(default=None, compare=False, repr=False)
 
 
 class Reason(IntEnum):
@@ -75,8 +85,9 @@ class Refusal:
 
 
 class ResetCause(IntFlag):
-    """Why the device last booted. Empty if a bootloader has wiped the evidence."""
+    """Why the device last booted. A stock Arduino's bootloader erases the cause, which is then unknown."""
 
+    UNKNOWN = 0
     POWER_ON = 1
     EXTERNAL = 2
     BROWN_OUT = 4
@@ -96,3 +107,4 @@ class DeviceInfo:
     min_hz: float
     max_hz: float
     reset_cause: ResetCause
+    can_ramp: bool = False  # Asked while the clocks are synchronised. The first firmware cannot.

@@ -34,6 +34,7 @@ class Port:
         """Opening may take a USB adapter some milliseconds."""
         self.path = path
         self._jammed = False
+        self._undrained_bytes = 0  # What was written and may not have left yet.
         try:
             # `exclusive` is an flock, which binds even root, but only those who ask for it too.
             self._serial = serial.Serial(path, BAUD, timeout=0, exclusive=True)
@@ -59,6 +60,8 @@ class Port:
 
     def write(self, data: bytes) -> None:
         """What does not fit is dropped: a queued command would only arrive stale."""
+        self._queued_bytes()
+        self._undrained_bytes += len(data)
         try:
             self._jammed |= os.write(self.fd, data) < len(data)
         except BlockingIOError:
@@ -69,7 +72,7 @@ class Port:
     def discard_backlog(self) -> None:
         """Clear the way for a stop."""
         with suppress(OSError, termios.error):  # The write that follows reports a dead port.
-            if self._jammed or self._serial.out_waiting > _BACKLOG_BYTES:
+            if self._jammed or self._queued_bytes() > _BACKLOG_BYTES:
                 termios.tcflush(self.fd, termios.TCOFLUSH)
                 self._jammed = False
 
@@ -82,6 +85,12 @@ class Port:
             threading.Thread(target=self._serial.close, name="serial-close", daemon=True).start()
         except RuntimeError:  # The interpreter is shutting down.
             self._serial.close()
+
+    def _queued_bytes(self) -> int:
+        """At most this many wait. An Uno's driver, cdc-acm, counts any write in flight as 1280 bytes."""
+        with suppress(OSError):
+            self._undrained_bytes = min(self._undrained_bytes, self._serial.out_waiting)
+        return self._undrained_bytes
 
     def _gone(self) -> LinkError:
         return LinkError(f"{self.path} went away: check the vibrator's USB cable")

@@ -1,7 +1,7 @@
 """The host's half of an open session, without I/O: commands and bytes go in, bytes and events come out."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from firmware_bridge import wire
@@ -19,6 +19,10 @@ _STOP_PERIOD_S = 0.005  # A few USB frames. A needless repeat costs nothing.
 # Silence is counted in unanswered pings, not in seconds, so that a host that was not running cannot blame
 # the line. Six are 0.3 s; by then the lease has long since stopped the drive.
 _SILENT_PINGS = 6
+# A device that falls silent may have been reset into its bootloader, which can take stray bytes for an order
+# to erase the firmware. It begins to obey 375 ms after a reset, so the host's last bytes leave by 250 ms.
+_PINGS_BEFORE_HUSH = 4
+_BURSTS_REMEMBERED = wire.REPORTS_KEPT  # No report comes later than this many others.
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,12 +65,14 @@ class Session:
         self._stop_sequence: int | None = None
         self._next_stop_host_s = self._next_ping_host_s = now_host_s
         self._pings_answered = self._pings_unanswered = self._reports_heard = 0
+        self._ramp_answered = self._hushed = False
+        self._bursts: dict[int, tuple[Waveform, float]] = {}
         self._bytes = bytearray()
         self._events: list[Event] = [EmergencyStop(True)] if welcome.emergency_stop else []
 
     @property
     def synchronised(self) -> bool:
-        return self._pings_answered >= _SYNC_PINGS
+        return self._pings_answered >= _SYNC_PINGS and self._ramp_answered
 
     @property
     def poll_host_s(self) -> float:
@@ -87,7 +93,7 @@ class Session:
     ) -> None:
         if burst_id != wire.wrap(burst_id):
             raise ValueError(f"a burst id must fit 32 unsigned bits: {burst_id}")
-        payload = wire.BURST.pack(
+        fields = (
             burst_id,
             self.clock.device_ticks(start_host_s),
             self.clock.device_ticks(stop_host_s),
@@ -95,7 +101,15 @@ class Session:
             round(waveform.end_hz * 10),
             round(waveform.amplitude_percent),
         )
-        self._submit(_Command(Kind.BURST, payload, burst_id), now_host_s)
+        ramp_ms = round(waveform.ramp_ms) if self.info.can_ramp else 0
+        self._bursts[burst_id] = replace(waveform, ramp_ms=ramp_ms), stop_host_s - start_host_s
+        if len(self._bursts) > _BURSTS_REMEMBERED:
+            del self._bursts[next(iter(self._bursts))]
+        if ramp_ms:
+            command = _Command(Kind.RAMPED_BURST, wire.RAMPED_BURST.pack(*fields, ramp_ms), burst_id)
+        else:
+            command = _Command(Kind.BURST, wire.BURST.pack(*fields), burst_id)
+        self._submit(command, now_host_s)
 
     def renew(self, until_host_s: float, now_host_s: float) -> None:
         payload = wire.LEASE.pack(self.clock.device_ticks(until_host_s))
@@ -108,7 +122,8 @@ class Session:
             if command.burst_id is not None
         ]
         self._held.clear()
-        self._bytes.clear()
+        if not self._hushed:
+            self._bytes.clear()
         self._send_stop(now_host_s)
         self._stop_sequence = self._sequence
 
@@ -119,8 +134,13 @@ class Session:
             return
         if self._pings_unanswered >= _SILENT_PINGS:
             self._events.append(Lost("the vibrator stopped answering: check its cable and power"))
+        if self._pings_unanswered == _PINGS_BEFORE_HUSH:
+            self.stop_now(now_host_s)  # The device may still hear, and no stop could be sent after this one.
+            self._hushed = True
         self._pings_unanswered += 1
         self._next_ping_host_s = now_host_s + _PING_PERIOD_S
+        if not self._ramp_answered and self._pings_answered:
+            self._send(_Command(Kind.CAN_RAMP), now_host_s)
         self._send(_Command(Kind.PING, wire.PING.pack(self._reports_heard)), now_host_s)
 
     def receive(self, data: bytes, now_host_s: float) -> None:
@@ -139,6 +159,8 @@ class Session:
             self._held.append(command)
 
     def _send(self, command: _Command, now_host_s: float) -> None:
+        if self._hushed:
+            return
         self._sequence = wire.wrap(self._sequence + 1)
         self._unanswered.append(_Sent(self._sequence, now_host_s, command))
         self._bytes += Frame(command.kind, self._id, self._sequence, command.payload).encode()
@@ -158,18 +180,21 @@ class Session:
             sent = self._unanswered.popleft()
             if sent.sequence == frame.sequence:
                 self._on_answer(sent, code, device_ticks, now_host_s)
-            elif sent.command.kind == Kind.BURST:  # Answers come in order, so this one never will.
+            elif sent.command.burst_id is not None:  # Answers come in order, so this one never will.
                 self._events.append(Refusal(sent.command.burst_id, Reason.UNACKNOWLEDGED))
                 if self._stop_sequence is None:
                     self.stop_now(now_host_s)  # It may be armed all the same.
 
     def _on_answer(self, sent: _Sent, code: int, device_ticks: int, now_host_s: float) -> None:
+        self._hushed = False
         if sent.command.kind == Kind.PING:
             self.clock.observe(sent.host_s, device_ticks, now_host_s)
             self._pings_answered += 1
             self._pings_unanswered = 0
             if not self.synchronised:
                 self._next_ping_host_s = min(self._next_ping_host_s, sent.host_s + _SYNC_PERIOD_S)
+        elif sent.command.kind == Kind.CAN_RAMP:
+            self.info, self._ramp_answered = replace(self.info, can_ramp=code == Reason.ACCEPTED), True
         elif sent.command.kind == Kind.STOP:
             if self._stop_sequence is not None and wire.ahead(sent.sequence, self._stop_sequence) >= 0:
                 self._stop_sequence = None
@@ -195,8 +220,7 @@ class Session:
             self._events.append(EmergencyStop(self.emergency_stop))
             return
         try:
-            self._events.append(
-                Edge(burst_id, EdgeKind(event), Cause(cause), self.clock.host_s(device_ticks))
-            )
+            host_s, burst = self.clock.host_s(device_ticks), self._bursts.get(burst_id, (None, None))
+            self._events.append(Edge(burst_id, EdgeKind(event), Cause(cause), host_s, *burst))
         except ValueError:
             self._events.append(Lost(f"the vibrator sent unknown report {event}/{cause}: flash it again"))

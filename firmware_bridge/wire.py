@@ -12,6 +12,7 @@ __all__ = [
     "HELLO",
     "LEASE",
     "PING",
+    "RAMPED_BURST",
     "REPORT",
     "REPORTS_KEPT",
     "VERSION",
@@ -35,6 +36,8 @@ class Kind(IntEnum):
     BURST = 0x03
     LEASE = 0x04
     STOP = 0x05
+    RAMPED_BURST = 0x06
+    CAN_RAMP = 0x07
     WELCOME = 0x81
     ACK = 0x82
     REPORT = 0x83
@@ -50,6 +53,7 @@ class Switch(IntEnum):
 HELLO = Struct("<B")  # version
 PING = Struct("<I")  # reports heard
 BURST = Struct("<IIIHHB")  # id, start and stop ticks, start and end decihertz, percent
+RAMPED_BURST = Struct("<IIIHHBH")  # the same, and the ramp in ms
 LEASE = Struct("<I")  # until ticks
 WELCOME = Struct("<BI7HBB")  # version, session, tick Hz, six limits, reset cause, emergency stop
 ACK = Struct("<BI")  # reason, ticks

@@ -25,7 +25,7 @@ static const uint8_t HALF_SINE[64] PROGMEM = {
 
 static uint32_t phase; /* A full turn is 2^32. */
 static int32_t phase_step, sweep_step;
-static uint8_t amplitude_percent;
+static uint32_t level, full_level, ramp_step; /* The amplitude, in 1/65536 of a percent. */
 
 void bridge_init(void)
 {
@@ -45,7 +45,9 @@ void bridge_prepare(const struct burst *burst)
     phase_step = burst->start_decihz * STEP_PER_DECIHZ;
     int32_t duration_ticks = ahead(burst->stop_ticks, burst->start_ticks);
     sweep_step = (burst->end_decihz * STEP_PER_DECIHZ - phase_step) / duration_ticks;
-    amplitude_percent = burst->amplitude_percent;
+    full_level = (uint32_t)burst->amplitude_percent << 16;
+    level = burst->ramp_ms ? 0 : full_level;
+    ramp_step = burst->ramp_ms ? full_level / TICKS_FROM_MS(burst->ramp_ms) : 0;
 }
 
 void bridge_drive(void)
@@ -60,10 +62,13 @@ void bridge_play(uint8_t elapsed_ticks)
     for (; elapsed_ticks > 0; elapsed_ticks--) {
         phase += phase_step;
         phase_step += sweep_step;
+        level += ramp_step;
     }
+    if (level > full_level)
+        level = full_level;
     uint8_t angle = phase >> 25;
-    uint16_t sine = pgm_read_byte(&HALF_SINE[angle % 64]);
-    uint16_t duty_cycles = sine * amplitude_percent / 32; /* At most 796. */
+    uint32_t sine = pgm_read_byte(&HALF_SINE[angle % 64]);
+    uint16_t duty_cycles = (uint16_t)(sine * (uint16_t)(level >> 8) >> 8) / 32; /* At most 796. */
     /* One leg switches while the other stays low, so the coil's current decays slowly between pulses. */
     if (angle < 64) {
         OCR1A = duty_cycles;

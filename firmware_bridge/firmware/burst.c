@@ -100,7 +100,7 @@ enum reason burst_schedule(const struct burst *burst, ticks_t now)
     if (rest.running && !reached(rest.until, burst->start_ticks))
         return REFUSED_REST_TOO_SHORT;
     if (!playable(burst->start_decihz) || !playable(burst->end_decihz) || burst->amplitude_percent < 1 ||
-        burst->amplitude_percent > 100)
+        burst->amplitude_percent > 100 || burst->ramp_ms > MAX_RAMP_MS)
         return REFUSED_BAD_WAVEFORM;
     plan = *burst;
     bridge_prepare(&plan);

@@ -1,5 +1,7 @@
 #include "commands.h"
 
+#include <stddef.h>
+
 #include "burst.h"
 #include "frame.h"
 #include "reports.h"
@@ -55,8 +57,15 @@ static enum reason obey(const struct command *command, uint8_t size, ticks_t now
         return ACCEPTED;
     if (header->kind == KIND_PING && size == sizeof command->reports_heard)
         return ACCEPTED;
-    if (header->kind == KIND_BURST && size == sizeof command->burst)
+    if (header->kind == KIND_CAN_RAMP && size == 0)
+        return ACCEPTED;
+    if (header->kind == KIND_RAMPED_BURST && size == sizeof command->burst)
         return burst_schedule(&command->burst, now);
+    if (header->kind == KIND_BURST && size == offsetof(struct burst, ramp_ms)) {
+        struct burst plain = command->burst;
+        plain.ramp_ms = 0;
+        return burst_schedule(&plain, now);
+    }
     if (header->kind == KIND_LEASE && size == sizeof command->until_ticks)
         return burst_renew(command->until_ticks, now);
     return REFUSED_MALFORMED;

@@ -16,6 +16,7 @@
 #define MAX_AHEAD_TICKS TICKS_FROM_MS(2000)
 #define MIN_DECIHZ 200
 #define MAX_DECIHZ 1200
+#define MAX_RAMP_MS 1000
 
 enum kind {
     KIND_HELLO = 0x01,
@@ -23,6 +24,8 @@ enum kind {
     KIND_BURST = 0x03,
     KIND_LEASE = 0x04,
     KIND_STOP = 0x05,
+    KIND_RAMPED_BURST = 0x06,
+    KIND_CAN_RAMP = 0x07,
     KIND_WELCOME = 0x81,
     KIND_ACK = 0x82,
     KIND_REPORT = 0x83,
@@ -59,6 +62,7 @@ struct burst {
     ticks_t start_ticks, stop_ticks;
     uint16_t start_decihz, end_decihz;
     uint8_t amplitude_percent;
+    uint16_t ramp_ms; /* A plain BURST ends before this field. */
 };
 
 struct welcome {

@@ -35,7 +35,7 @@ class SimulatedBoard:
 
     def receive(self, data: bytes) -> None:
         for frame in self._decoder.feed(data):
-            if frame.kind >= Kind.WELCOME or len(frame.payload) > wire.BURST.size:
+            if frame.kind >= Kind.WELCOME or len(frame.payload) > wire.RAMPED_BURST.size:
                 continue
             if frame.kind == Kind.HELLO:
                 self._greet(frame.session, frame.payload == wire.HELLO.pack(wire.VERSION))
@@ -94,10 +94,12 @@ class SimulatedBoard:
         self._newest_sequence = frame.sequence
 
         shape = (frame.kind, len(frame.payload))
-        if frame.kind == Kind.STOP or shape == (Kind.PING, wire.PING.size):
+        if frame.kind == Kind.STOP or shape in ((Kind.PING, wire.PING.size), (Kind.CAN_RAMP, 0)):
             return Reason.ACCEPTED
         if shape == (Kind.BURST, wire.BURST.size):
             return self._schedule(*wire.BURST.unpack(frame.payload))
+        if shape == (Kind.RAMPED_BURST, wire.RAMPED_BURST.size):
+            return self._schedule(*wire.RAMPED_BURST.unpack(frame.payload))
         if shape == (Kind.LEASE, wire.LEASE.size):
             return self._drive.renew(self._unwrap(*wire.LEASE.unpack(frame.payload)))
         return Reason.MALFORMED
@@ -110,9 +112,10 @@ class SimulatedBoard:
         start_decihz: int,
         end_decihz: int,
         percent: int,
+        ramp_ms: int = 0,
     ) -> Reason:
         try:
-            waveform = Waveform(start_decihz / 10, end_decihz / 10, percent)
+            waveform = Waveform(start_decihz / 10, end_decihz / 10, percent, ramp_ms)
         except ValueError:
             waveform = None
         return self._drive.schedule(burst_id, self._unwrap(start_ticks), self._unwrap(stop_ticks), waveform)

@@ -125,12 +125,11 @@ class _Tap:
 
     def from_host(self, data):
         for frame in self._host.feed(data):
-            if frame.kind == Kind.BURST and len(frame.payload) == wire.BURST.size:
-                _, start_ticks, stop_ticks, start_decihz, end_decihz, percent = wire.BURST.unpack(
-                    frame.payload
-                )
+            layout = {Kind.BURST: wire.BURST, Kind.RAMPED_BURST: wire.RAMPED_BURST}.get(frame.kind)
+            if layout and len(frame.payload) == layout.size:
+                _, start_ticks, stop_ticks, start_decihz, end_decihz, *strength = layout.unpack(frame.payload)
                 with suppress(ValueError):
-                    waveform = Waveform(start_decihz / 10, end_decihz / 10, percent)
+                    waveform = Waveform(start_decihz / 10, end_decihz / 10, *strength)
                     planned_s = wire.ahead(stop_ticks, start_ticks) / _TICK_HZ
                     self._offered[frame.session, frame.sequence] = (waveform, planned_s)
 

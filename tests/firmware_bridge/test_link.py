@@ -52,6 +52,7 @@ class Host:
             on_refusal=self.news.append,
             on_emergency_stop=self.presses.append,
             on_lost=self.losses.append,
+            bootloader_s=0,
         )
         return self
 

@@ -90,7 +90,7 @@ def test_after_a_hang_up_there_is_one_kind_of_error(pty):
 
 def test_no_answer_says_what_to_check_and_frees_the_port(pty):
     with pytest.raises(LinkError, match="firmware is flashed"):
-        asyncio.run(Link.open(pty[1], timeout_s=0.05))
+        asyncio.run(Link.open(pty[1], timeout_s=0.05, bootloader_s=0))
     Port(pty[1]).close()
 
 
@@ -104,7 +104,7 @@ def test_another_protocol_version_says_to_flash(pty):
 
     async def connect():
         asyncio.get_running_loop().add_reader(device_fd, answer)
-        await Link.open(path)
+        await Link.open(path, bootloader_s=0)
 
     with pytest.raises(LinkError, match=r"version 2.*flash"):
         asyncio.run(connect())
