@@ -15,6 +15,7 @@ from dtvd.control.controller import Controller
 from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, StopNow
 from dtvd.control.inputs import BurstMissed, Condition, Input, OperatorCommand, SignalBreak
 from dtvd.daemon.sources.interface import Block
+from dtvd.daemon.sources.urgency import NEAR_QRS_S, Urgency
 from dtvd.sessions.format import Codec, Record, decision_record, input_record, note_record
 from firmware_bridge import Cause, Edge, EdgeKind, Refusal, SampleClock, Waveform
 
@@ -63,7 +64,7 @@ class ControlLoop:
         self._new_stream = True
         self._renewed_host_s = -math.inf
         self._conditions: dict[Alarm, str | None] = {}
-        self.urgent_from_host_s = math.inf  # when the open burst's lease is first needed
+        self.urgency = Urgency()  # begins when the open burst's lease is first needed
         self.sample_age_s = 0.0  # of the newest sample, when it had been checked
 
     def begin_stream(self) -> None:
@@ -138,7 +139,7 @@ class ControlLoop:
 
     def _drive(self, events: list[Event]) -> None:
         burst = self.controller.open_burst
-        self.urgent_from_host_s = self._host_s(burst.start_sample) - LEASE_LEAD_S if burst else math.inf
+        self.urgency = self._urgency_of(burst) if burst else Urgency()
         if not (self.vibrator and self._clock):
             return
         for event in events:
@@ -150,9 +151,13 @@ class ControlLoop:
                 start_host_s += self._clock.lag_s  # while the clock is in doubt, start late and stop early
                 self.vibrator.schedule(event.burst_id, start_host_s, stop_host_s, self._waveform)
 
+    def _urgency_of(self, burst: PlanBurst) -> Urgency:
+        start_host_s, stop_host_s = self._host_s(burst.start_sample), self._host_s(burst.stop_sample)
+        return Urgency(start_host_s - LEASE_LEAD_S, max(start_host_s, stop_host_s - NEAR_QRS_S))
+
     def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:
         until_host_s = newest_host_s + self._lease_s
-        needed = self.urgent_from_host_s <= now_host_s < until_host_s
+        needed = self.urgency.from_host_s <= now_host_s < until_host_s
         if self.vibrator and needed and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
             self._renewed_host_s = newest_host_s
             self.vibrator.renew(until_host_s)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from dtvd.daemon.sources.interface import Source
+from dtvd.daemon.sources.interface import IsolatedSource, Source
 from firmware_bridge import Edge
 
 
@@ -17,7 +17,7 @@ class Simulation(Protocol):
 
 @dataclass(frozen=True)
 class Rig:
-    source: Source
+    source: Source | IsolatedSource
     port: str
     signals: str  # "daq", "simulated" or "recorded"
     vibrator: str  # "real" or "simulated"

@@ -44,7 +44,12 @@ SILENT_TICKS = 5  # counted, not timed, so that a host that was not running does
 STATUS_TICKS = 2  # a monitor then shows a change at once, and need never ask
 FIRST_OPEN_S = 5.0  # after this the service comes up without the DAQ, and says so
 LONGEST_OPEN_S = 60.0  # a driver may wait out a network timeout; one that takes longer has hung
-HOPELESS = (SourceFault.MISSING_DRIVER, SourceFault.BAD_SETTING, SourceFault.COERCED_RATE)
+HOPELESS = (
+    SourceFault.MISSING_DRIVER,
+    SourceFault.CRASHED,
+    SourceFault.BAD_SETTING,
+    SourceFault.COERCED_RATE,
+)
 DRIVER_HANGS = "The driver does not return: replug the DAQ."
 
 
@@ -120,7 +125,7 @@ class Service:
         self._loop = ControlLoop(
             self._controller, Codec(gains_for(channels)), config.vibrator.lease_ms, journals, self._on_event
         )
-        self._keeper = LinkKeeper(rig.port, self._loop, rig.on_edge)
+        self._keeper = LinkKeeper(rig, self._loop)
         return control
 
     async def _work(self, control: zmq.asyncio.Socket, stack: ExitStack) -> None:
@@ -131,7 +136,7 @@ class Service:
             self._on_daq_open,
             self._loop.on_block,
             self._on_daq_error,
-            lambda: self._loop.urgent_from_host_s,
+            lambda: self._loop.urgency,
         )
         stack.callback(self._acquisition.close)
         try:

@@ -98,13 +98,16 @@ def test_a_doubtful_ecg_stops_the_drive_without_waiting_for_the_lease(spoil):
     assert desk.pin[1].board_s - seen_host_s < 0.001
 
 
-def test_blocks_are_urgent_from_before_the_burst_to_its_end_and_no_longer():
+def test_reads_are_small_from_before_the_burst_smallest_near_the_qrs_and_large_again_after_it():
     desk = Treated()
-    burst = desk.loop.controller.open_burst
-    assert 0.02 < desk.due_host_s(burst.start_sample) - desk.loop.urgent_from_host_s < 0.05
+    burst, reads = desk.loop.controller.open_burst, {}
     while desk.loop.controller.open_burst:
-        assert desk.loop.urgent_from_host_s < math.inf
+        reads[desk.daq.samples_read] = desk.loop.urgency.samples_to_read(desk.host_s)
         desk.step(1)
+    assert all(count < 20 for sample, count in reads.items() if sample > burst.start_sample - 40)
+    assert {count for sample, count in reads.items() if sample < burst.start_sample - 60} == {20}
+    assert {count for sample, count in reads.items() if sample > burst.stop_sample - 140} <= {1}
+    assert reads[burst.start_sample - 10] == 0  # the source's own block
     desk.step()
     assert len(desk.pin) == 2
-    assert desk.loop.urgent_from_host_s == math.inf
+    assert desk.loop.urgency.samples_to_read(desk.host_s) == 20

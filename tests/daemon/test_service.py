@@ -162,10 +162,10 @@ def test_a_killed_stand_in_is_a_lost_link_and_its_terminal_is_not_opened_again(t
 
 ABSENT_DAQ = """
 import itertools
-from dtvd.daemon.sources import acquisition
+from dtvd.daemon.sources import streaming
 from dtvd.daemon.sources.simulated import SimulatedSource
 from dtvd.daemon.sources.interface import SourceError, SourceFault
-acquisition.RETRY_S, tasks = 0.01, itertools.count()
+streaming.RETRY_S, tasks = 0.01, itertools.count()
 def fail(_):
     task = next(tasks)
     raise SourceError(SourceFault.UNPLUGGED if task < 20 else SourceFault.RESERVED, f"_unnamedTask<{task}>")

@@ -27,7 +27,7 @@ def check(
     import asyncio
 
     from dtvd.daemon.check.rig_check import Finding, RigCheck, Verdict
-    from dtvd.daemon.sources.interface import Source
+    from dtvd.daemon.sources.interface import IsolatedSource, Source
     from dtvd.model import load_model
 
     failed = []
@@ -38,7 +38,7 @@ def check(
             failed.append(finding.part)
 
     with ExitStack() as stack:
-        source: Source
+        source: Source | IsolatedSource
         port = settings.vibrator.port
         if simulate:
             from dtvd.daemon.simulated_vibrator import simulated_vibrator
@@ -48,9 +48,9 @@ def check(
             source = SimulatedSource(Patient(seed=1), settings.daq.block_samples, settings.burst)
             port = stack.enter_context(simulated_vibrator(settings.service.realtime_priority))
         else:
-            from dtvd.daemon.sources.ni.source import NiSource
+            from dtvd.daemon.sources.ni.isolated import isolated_daq
 
-            source = NiSource(settings.daq)
+            source = isolated_daq(settings.daq)
             stack.enter_context(owned(state_dir))
         report(Finding("settings", Verdict.OK, f"{config or 'the defaults'}: valid"))
         asyncio.run(RigCheck(settings, load_model(), state_dir, report, bench=bench).run(source, port))

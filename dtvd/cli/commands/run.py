@@ -83,10 +83,10 @@ def run(
         elif replay:
             rig = Rig(recorded, port, "recorded", vibrator)
         else:
-            from dtvd.daemon.sources.ni.source import NiSource
+            from dtvd.daemon.sources.ni.isolated import isolated_daq
 
             settings = allowing_for_delay(settings, state_dir)
-            rig = Rig(NiSource(settings.daq), port, "daq", vibrator)
+            rig = Rig(isolated_daq(settings.daq), port, "daq", vibrator)
         asyncio.run(Service(settings, fitted, rig, state_dir).run())
 
 

@@ -21,7 +21,8 @@ from dtvd.daemon.check.delay import NoLoopback, measure_delays_ms, save_delay
 from dtvd.daemon.config import Config
 from dtvd.daemon.realtime import become_punctual
 from dtvd.daemon.sources.acquisition import Acquisition
-from dtvd.daemon.sources.interface import Block, Channel, Source, SourceError, SourceFault
+from dtvd.daemon.sources.interface import Block, Channel, IsolatedSource, Source, SourceError, SourceFault
+from dtvd.daemon.sources.urgency import Urgency
 from firmware_bridge import Link, LinkError, ResetCause, SampleClock
 
 LISTEN_SAMPLES = 6 * RATE_HZ  # two seconds to learn the QRS, and a few beats
@@ -55,7 +56,7 @@ class RigCheck:
         self._arrivals: asyncio.Queue[Block | SourceError] = asyncio.Queue()
         self._saw_beats = False
 
-    async def run(self, source: Source, port: str | None) -> None:
+    async def run(self, source: Source | IsolatedSource, port: str | None) -> None:
         if priority := become_punctual(self._config.service.realtime_priority):
             self._say("priority", Verdict.OK, f"real time, {priority}")
         else:
@@ -63,7 +64,8 @@ class RigCheck:
                 "priority", Verdict.WARN, "not real time here; the systemd unit grants it to the service"
             )
         link = await self._check_link(port)
-        acquisition = Acquisition(source, lambda: None, self._arrivals.put_nowait, self._arrivals.put_nowait)
+        arrive = self._arrivals.put_nowait
+        acquisition = Acquisition(source, lambda: None, arrive, arrive, lambda: Urgency(from_host_s=0))
         try:
             await self._check_signals(source)
             await self._check_delay(source, link)
@@ -113,7 +115,7 @@ class RigCheck:
             self._say("link delay", Verdict.OK, text)
         return link
 
-    async def _check_signals(self, source: Source) -> None:
+    async def _check_signals(self, source: Source | IsolatedSource) -> None:
         controller, clock = self._controller, SampleClock(RATE_HZ)
         pieces, ages_ms, beats = [], [], []
         async for block in self._blocks():
@@ -145,7 +147,7 @@ class RigCheck:
         else:
             self._say("ECG quality", Verdict.FAIL, f"{quality}: check the electrodes, the gain and the range")
 
-    async def _check_delay(self, source: Source, link: Link | None) -> None:
+    async def _check_delay(self, source: Source | IsolatedSource, link: Link | None) -> None:
         part = "sample to drive"
         if source.channels[-1].name != "DRIVE":
             assumed = f"{self._config.burst.latency_ms} ms is assumed"

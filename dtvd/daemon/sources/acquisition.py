@@ -1,4 +1,4 @@
-"""The thread that blocks in the source's reads, and reopens the source when it fails."""
+"""Brings a source's samples to the control loop, from a thread or from a process of its own."""
 
 import asyncio
 import threading
@@ -6,75 +6,94 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from dtvd.cardiac.samples import RATE_HZ
-from dtvd.daemon.sources.interface import Block, Source, SourceError
+from dtvd.daemon.realtime import CpuLatencyRequest
+from dtvd.daemon.sources.driver_process import CLOSING_S, DriverProcess
+from dtvd.daemon.sources.interface import Block, IsolatedSource, Source, SourceError
+from dtvd.daemon.sources.streaming import News, stream
+from dtvd.daemon.sources.urgency import Urgency
 
-RETRY_S = 1.0
-RELAXED_SAMPLES = 20  # per read while the drive is off and stays off: it is the wake-ups that cost CPU
-QUEUED_BLOCKS = 500  # if the loop hangs, samples pile up in the driver, which reports it, and not here
-CLOSING_S = 2.0
+QUEUED_BLOCKS = 500  # about a second of the smallest reads
 
 
 class Acquisition:
     """Calls back on the loop, in order: `on_open`, `on_block` again and again, `on_error`, and anew.
 
-    `urgent_from_host_s` says from when on every millisecond counts. The thread calls it before each read.
+    `urgency` is asked after each callback. It sets the size of the reads, and when the cores stay awake.
     """
 
     def __init__(
         self,
-        source: Source,
+        source: Source | IsolatedSource,
         on_open: Callable[[], None],
         on_block: Callable[[Block], None],
         on_error: Callable[[SourceError], None],
-        urgent_from_host_s: Callable[[], float] = lambda: 0.0,
+        urgency: Callable[[], Urgency],
     ) -> None:
-        self._loop, self._source = asyncio.get_running_loop(), source
-        self._on_open, self._on_block, self._on_error = on_open, on_block, on_error
-        self._urgent_from_host_s = urgent_from_host_s
+        self._on_open, self._on_block, self._on_error, self._urgency = on_open, on_block, on_error, urgency
+        self.handled = 0  # callbacks that have returned: it grows for as long as reader and loop both work
+        self.cpu_latency = CpuLatencyRequest()
+        self._reader = (
+            DriverProcess(source, self._handle)
+            if isinstance(source, IsolatedSource)
+            else _ReaderThread(source, self._handle)
+        )
+
+    def close(self) -> None:
+        self.cpu_latency.close()
+        self._reader.close()
+
+    def _handle(self, news: News) -> None:
+        if isinstance(news, Block):
+            self._on_block(news)
+        elif isinstance(news, SourceError):
+            self._on_error(news)
+        else:
+            self._on_open()
+        self.handled += 1
+        urgency = self._urgency()
+        self._reader.set_urgency(urgency)
+        self.cpu_latency.keep_awake(time.monotonic() >= urgency.from_host_s)
+
+
+class _ReaderThread:
+    """For a source that is dtvd's own code, and so can be trusted not to spin or abort."""
+
+    def __init__(self, source: Source, handle: Callable[[News], None]) -> None:
+        self._loop, self._handle = asyncio.get_running_loop(), handle
+        self._urgency = Urgency()
         self._stopping = threading.Event()
-        self._posted = 0
-        self.handled = 0  # callbacks that have returned: it grows for as long as thread and loop both work
-        self._thread = threading.Thread(target=self._run, name="acquisition", daemon=True)
+        self._sent = self._delivered = 0
+        self._thread = threading.Thread(target=self._run, args=(source,), name="acquisition", daemon=True)
         self._thread.start()
+
+    def set_urgency(self, urgency: Urgency) -> None:
+        self._urgency = urgency
 
     def close(self) -> None:
         self._stopping.set()
         self._thread.join(CLOSING_S)
 
-    def _run(self) -> None:
-        try:
-            while not self._stopping.is_set():
-                self._stream()
-                self._stopping.wait(RETRY_S)
-        except BaseException as error:
-            self._post(_reraise, error)
-
-    def _stream(self) -> None:
-        try:
-            self._source.open()
-            self._post(self._on_open)
-            while not self._stopping.is_set():
-                if self._posted - self.handled < QUEUED_BLOCKS:
-                    relaxed = time.monotonic() + RELAXED_SAMPLES / RATE_HZ < self._urgent_from_host_s()
-                    self._post(self._on_block, self._source.read(RELAXED_SAMPLES if relaxed else 0))
-                else:
-                    self._stopping.wait(0.01)
-        except SourceError as error:
-            self._post(self._on_error, error)  # before closing, which can block on a dead device
-        finally:
-            self._source.close()
-
-    def _post(self, callback: Callable[..., None], *arguments: object) -> None:
-        self._posted += 1
+    def send(self, news: News | BaseException) -> None:
+        while self._sent - self._delivered >= QUEUED_BLOCKS and self.wait(0.01):
+            pass
+        self._sent += 1
         with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._handle, callback, arguments)
+            self._loop.call_soon_threadsafe(self._deliver, news)
 
-    def _handle(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
-        if not self._stopping.is_set():
-            callback(*arguments)
-            self.handled += 1
+    def wait(self, timeout_s: float) -> Urgency | None:
+        stopping = self._stopping.wait(timeout_s) if timeout_s else self._stopping.is_set()
+        return None if stopping else self._urgency
 
+    def _run(self, source: Source) -> None:
+        try:
+            stream(source, self)
+        except BaseException as error:
+            self.send(error)
 
-def _reraise(error: BaseException) -> None:
-    raise error
+    def _deliver(self, news: News | BaseException) -> None:
+        self._delivered += 1
+        if self._stopping.is_set():
+            return
+        if not isinstance(news, News):
+            raise news
+        self._handle(news)

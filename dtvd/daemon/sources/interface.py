@@ -1,6 +1,6 @@
 """What the daemon needs from anything that delivers samples at 1 kHz."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from dtvd.channel import Channel
 
-__all__ = ["Block", "Channel", "Source", "SourceError", "SourceFault"]
+__all__ = ["Block", "Channel", "IsolatedSource", "Source", "SourceError", "SourceFault"]
 
 
 class SourceFault(StrEnum):
     MISSING_DRIVER = "missing_driver"
+    CRASHED = "crashed"
     UNPLUGGED = "unplugged"
     RESERVED = "reserved"
     OVERFLOW = "overflow"
@@ -31,6 +32,9 @@ class SourceError(Exception):
     def __init__(self, kind: SourceFault, message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+    def __reduce__(self) -> tuple[type["SourceError"], tuple[SourceFault, str]]:
+        return SourceError, (self.kind, str(self))
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +58,20 @@ class Source(Protocol):
         """Begin a new stream, also after `close`. Raises `SourceError`, and then holds nothing."""
 
     def read(self, at_least: int = 0) -> Block:
-        """The next samples, within a short timeout: a block, or `at_least` (up to 20) if that is more.
+        """The next samples, within a short timeout: `at_least` (up to 20) if given, or else a block.
 
-        After a `SourceError`, only a new stream has more.
+        A backlog makes it more. After a `SourceError`, only a new stream has more.
         """
 
     def close(self) -> None:
         """Release the device. Never raises, and is harmless when closed."""
+
+
+@dataclass(frozen=True)
+class IsolatedSource:
+    """A source that loads a vendor's driver, and is therefore made and read in a process of its own."""
+
+    channels: Sequence[Channel]
+    make: Callable[[], Source]
+    """It is pickled, and called in that process."""
+    crash_advice: str

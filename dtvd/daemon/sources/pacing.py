@@ -15,7 +15,7 @@ class Pace:
 
     def wait(self, at_least: int) -> tuple[int, float, int]:
         """Wait for a block. Returns its length, the host time, and the backlog that it leaves."""
-        wanted = max(self._block_samples, at_least)
+        wanted = at_least or self._block_samples
         due_host_s = self.first_sample_host_s + (self._taken + wanted - 1) / RATE_HZ
         if (early_s := due_host_s - time.monotonic()) > 0:
             time.sleep(early_s)

@@ -92,7 +92,10 @@ class DaqSettings(_Section):
         description="The firmware's drive pin wired to a spare input, to measure the true delay.",
     )
     block_samples: int = Field(
-        default=5, ge=1, le=20, description="Samples per read during a burst. Each can delay a stop by 1 ms."
+        default=2,
+        ge=1,
+        le=20,
+        description="Samples per read during a burst, until the next QRS is near. Each adds up to 1 ms.",
     )
     read_timeout_ms: float = Field(
         default=100.0,

@@ -1,6 +1,6 @@
 """ECG and SCG from an NI DAQ, through nidaqmx.
 
-The caller's thread blocks in the driver's read. The driver's callbacks are not used, because
+The caller blocks in the driver's read. The driver's callbacks are not used, because
 nidaqmx only prints an exception raised in one. No device property is read, because those can
 fail after a replug although a fresh task works.
 """
@@ -14,11 +14,12 @@ import nidaqmx
 import numpy as np
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-from dtvd.daemon.sources.interface import Block, Channel, SourceError, SourceFault
+from dtvd.cardiac.samples import RATE_HZ
+from dtvd.daemon.sources.interface import Block, SourceError, SourceFault
+from dtvd.daemon.sources.ni.channels import channels_of, conversion
 from dtvd.daemon.sources.ni.errors import DMA_ADVICE, explain
-from dtvd.daemon.sources.ni.settings import DaqSettings, EcgInput, ScgInput, VoltageInput
+from dtvd.daemon.sources.ni.settings import DaqSettings
 from dtvd.daemon.sources.ni.task import configure_task, wrong_rate
-from dtvd.recordings.resampling import RATE_HZ
 
 __all__ = ["NiSource"]
 
@@ -30,7 +31,6 @@ _FIRST_SAMPLE_POLL_S = 0.001
 # Samples may arrive in lumps of up to the longest read timeout, 0.2 s, which is 4% of this window.
 _RATE_WINDOW_S = 5.0
 _RATE_WINDOW_TOLERANCE = 0.05
-_ROW_NAMES = {"ecg": "ECG", "scg": "SCG", "respiration": "RESP", "drive_loopback": "DRIVE"}
 
 
 class NiSource:
@@ -39,9 +39,8 @@ class NiSource:
     def __init__(self, settings: DaqSettings, host_clock_s: Callable[[], float] = time.monotonic) -> None:
         self._settings = settings
         self._host_clock_s = host_clock_s
-        inputs = settings.inputs()
-        self.channels = tuple(_describe(_ROW_NAMES[name], wiring) for name, wiring in inputs.items())
-        conversions = np.array([_conversion(wiring) for wiring in inputs.values()])
+        self.channels = channels_of(settings)
+        conversions = np.array([conversion(wiring) for wiring in settings.inputs().values()])
         self._zeros, self._scales = conversions[:, :1], conversions[:, 1:]
 
         self._task: Any = None
@@ -106,7 +105,9 @@ class NiSource:
             time.sleep(_FIRST_SAMPLE_POLL_S)
 
     def _read_block(self, at_least: int) -> Block:
-        count = max(self._settings.block_samples, at_least, min(self._backlog_samples, _LARGEST_READ_SAMPLES))
+        count = max(
+            at_least or self._settings.block_samples, min(self._backlog_samples, _LARGEST_READ_SAMPLES)
+        )
         samples = np.empty((len(self.channels), count))
         received = self._reader.read_many_sample(samples, count, self._settings.read_timeout_ms / 1000)
         backlog_samples = self._task.in_stream.avail_samp_per_chan
@@ -134,27 +135,3 @@ class NiSource:
             if abs(rate_hz / RATE_HZ - 1) > _RATE_WINDOW_TOLERANCE:
                 raise wrong_rate(self._settings.device, f"delivers about {rate_hz:.0f} Hz")
         self._window_host_s, self._window_samples = host_s, 0
-
-
-def _sensor(wiring: VoltageInput) -> tuple[str, float, float]:
-    """The unit, the volts at zero, and the volts per unit."""
-    if isinstance(wiring, EcgInput):
-        return "mV", wiring.zero_v, wiring.sensitivity_v_per_mv
-    if isinstance(wiring, ScgInput):
-        return "g", wiring.zero_v, wiring.sensitivity_v_per_g
-    return "V", 0.0, 1.0
-
-
-def _describe(name: str, wiring: VoltageInput) -> Channel:
-    unit, zero_v, v_per_unit = _sensor(wiring)
-    return Channel(
-        name, unit, (-wiring.range_v - zero_v) / v_per_unit, (wiring.range_v - zero_v) / v_per_unit
-    )
-
-
-def _conversion(wiring: VoltageInput) -> tuple[float, float]:
-    """What to subtract from the driver's value, and what then to multiply it by."""
-    if isinstance(wiring, ScgInput) and wiring.iepe_current_ma:
-        return 0.0, 1.0  # the driver delivers g
-    _, zero_v, v_per_unit = _sensor(wiring)
-    return zero_v, 1 / v_per_unit

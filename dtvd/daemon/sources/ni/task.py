@@ -6,10 +6,10 @@ from typing import Any
 
 from nidaqmx import constants, errors
 
+from dtvd.cardiac.samples import RATE_HZ
 from dtvd.daemon.sources.interface import SourceError, SourceFault
 from dtvd.daemon.sources.ni.errors import is_unsupported
 from dtvd.daemon.sources.ni.settings import DaqSettings, DaqTuning, ScgInput, VoltageInput
-from dtvd.recordings.resampling import RATE_HZ
 
 __all__ = ["configure_task", "wrong_rate"]
 
