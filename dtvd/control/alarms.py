@@ -20,6 +20,7 @@ class Alarm(StrEnum):
     LINK_LOST = "link_lost"
     VIBRATOR_DEAD = "vibrator_dead"
     DISK_FULL = "disk_full"
+    INTERRUPTED = "interrupted"
     RATE_OUT_OF_RANGE = "rate_out_of_range"
     IRREGULAR_RHYTHM = "irregular_rhythm"
     REPEATED_REFUSAL = "repeated_refusal"
@@ -55,6 +56,7 @@ ALARMS: dict[Alarm, AlarmRule] = {
     Alarm.DISK_FULL: AlarmRule(
         Priority.MEDIUM, True, "The session cannot be recorded. Free some disk space."
     ),
+    Alarm.INTERRUPTED: AlarmRule(Priority.MEDIUM, False, "dtvd stopped and was restarted."),
     Alarm.RATE_OUT_OF_RANGE: AlarmRule(
         Priority.MEDIUM, False, "The heart rate is outside the set range. Vibration waits. Check the patient."
     ),
@@ -62,6 +64,16 @@ ALARMS: dict[Alarm, AlarmRule] = {
     Alarm.REPEATED_REFUSAL: AlarmRule(Priority.LOW, False, "Calibration keeps being refused."),
     Alarm.TIME_LIMIT: AlarmRule(Priority.LOW, False, "The treatment reached its time limit and has stopped."),
 }
+
+# These are about the rig and not the person on it, so they sound in standby and outlast a discharge.
+EQUIPMENT_ALARMS = (
+    Alarm.VIBRATOR_STUCK,
+    Alarm.EMERGENCY_STOP,
+    Alarm.DAQ_LOST,
+    Alarm.LINK_LOST,
+    Alarm.DISK_FULL,
+    Alarm.INTERRUPTED,
+)
 
 
 class AlarmState(StrEnum):

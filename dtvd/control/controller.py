@@ -11,6 +11,7 @@ slowest work never stands between a QRS onset and its stop.
 """
 
 from collections.abc import Iterable
+from dataclasses import astuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,12 +28,14 @@ from dtvd.control.alarms import ALARMS, Alarm, AlarmPanel
 from dtvd.control.bursts import Bursts
 from dtvd.control.chest import Chest
 from dtvd.control.cycle_collector import CycleCollector
+from dtvd.control.dose import Dose, why_not
 from dtvd.control.ecg_watch import EcgWatch
 from dtvd.control.events import (
     AlarmChanged,
     BeatSeen,
     Command,
     CommandAnswered,
+    DoseChanged,
     Event,
     ModeChanged,
     PlanBurst,
@@ -41,34 +44,52 @@ from dtvd.control.events import (
     Withholding,
 )
 from dtvd.control.gate import Gate
-from dtvd.control.modes import TRANSITIONS, Mode, Step
+from dtvd.control.modes import TRANSITIONS, TREATING, Mode, Step
 from dtvd.control.scheduler import objection
 from dtvd.control.settings import Settings
+from dtvd.control.visit import Occupant, Visit
 from dtvd.control.witness import WINDOW_MS, Witness
 
 TICK_MS = WINDOW_MS  # how often timers and the witness are looked at
-_MODE_REASONS = {Mode.IDLE: Reason.IDLE, Mode.FAULT: Reason.FAULT, Mode.NON_VIBRATION: Reason.CALIBRATING}
+_MODE_REASONS = {
+    Mode.IDLE: Reason.IDLE,
+    Mode.FAULT: Reason.FAULT,
+    Mode.PLACEMENT: Reason.PLACING,
+    Mode.NON_VIBRATION: Reason.CALIBRATING,
+}
 
 
 class Controller:
-    """Starts idle. Set `witness` only where the SCG really feels the vibrator, so not for a recording."""
+    """Starts idle. Set `witness` only where the SCG really feels the vibrator, so not for a recording.
+
+    With `sham` it plans bursts as usual, but expects none to be felt. Its caller must not deliver them.
+    """
 
     def __init__(
-        self, settings: Settings, model: Model, *, timing: Timing = Timing.SCG, witness: bool = False
+        self,
+        settings: Settings,
+        model: Model,
+        *,
+        timing: Timing = Timing.SCG,
+        witness: bool = False,
+        sham: bool = False,
+        occupant: Occupant = Occupant.UNNAMED,
     ) -> None:
         self.settings, self._model, self._timing = settings, model, timing
+        self.sham, self.dose = sham, Dose.of(settings.burst)
+        self._visit = Visit(occupant, settings.treatment.time_limit_min)
         self.samples_seen = 0
         self.mode = Mode.IDLE
         self.withholding: Reason | None = Reason.IDLE
         self.alarms = AlarmPanel()
         self._gate = Gate(allow_irregular=settings.control.sensed)
         self._chest = Chest(settings.burst.latency_ms + settings.burst.run_down_ms)
-        self._witness = Witness(self._chest) if witness else None
+        self._witness = Witness(self._chest) if witness and not sham else None
         self._bursts = Bursts(settings, self._gate, self._chest, self._witness)
-        self._collector: CycleCollector | None = None  # in non-vibration mode only
+        self._collector: CycleCollector | None = None  # in non-vibration mode and placement only
         self._active: ActiveCalibration | None = None  # in vibration mode only
         self._events: list[Event] = []
-        self._now = self._treatment_ends_sample = 0
+        self._now = 0
         self._next_tick = TICK_MS
         self._begin_signal()
 
@@ -79,13 +100,17 @@ class Controller:
 
     @property
     def cycles_gathered(self) -> int | None:
-        """How far the calibration has come, in non-vibration mode."""
+        """How far the calibration has come, while one is under way."""
         return len(self._collector.cycles) if self._collector else None
 
     @property
     def treatment_left_ms(self) -> int | None:
-        treating = self.mode in (Mode.NON_VIBRATION, Mode.VIBRATION)
-        return max(0, self._treatment_ends_sample - self._now) if treating else None
+        return self._visit.left_ms(self._now) if self.mode in TREATING else None
+
+    @property
+    def visit_left_ms(self) -> int | None:
+        """The treatment time that an admitted participant has left, also between treatments."""
+        return self._visit.left_ms(self._now) if self._visit.occupant is Occupant.PARTICIPANT else None
 
     def feed(self, ecg: ArrayLike, scg: ArrayLike) -> list[Event]:
         """Take the next samples of both signals, at 1 kHz and in any unit. NaN marks a missing sample."""
@@ -114,11 +139,29 @@ class Controller:
             accepted = not self.alarms.faults()
             if accepted:
                 self._step(Step.ACKNOWLEDGED, "the operator acknowledged the alarms")
+        elif command is Command.START and self.visit_left_ms == 0:
+            accepted = False
         else:
             # A stop is never refused: where no treatment runs, it has nothing left to do.
             accepted = self._step(Step(command), f"the operator said {command}") or command is Command.STOP
         message = f"mode is {self.mode}" if accepted else self._why_refused(command, before)
         self._events.append(CommandAnswered(self._now, command, accepted, message))
+        return self._drain()
+
+    def why_not_dose(self, dose: Dose) -> str | None:
+        return why_not(dose, self.dose, self.settings.burst.amplitude_percent, treating=self.mode in TREATING)
+
+    def set_dose(self, dose: Dose) -> list[Event]:
+        """Change the dose, and keep the calibration. Raises `ValueError` where `why_not_dose` objects."""
+        if refusal := self.why_not_dose(dose):
+            raise ValueError(refusal)
+        before, self.dose = self.dose, dose
+        if dose.amplitude_percent < before.amplitude_percent:
+            self._stop_burst(Reason.DOSE_LOWERED)
+        if not dose.same_frequencies(before):
+            self._step(Step.RECALIBRATE, "the frequency was changed")
+            self._begin_signal()
+        self._events.append(DoseChanged(self._now, *astuple(dose)))
         return self._drain()
 
     def report(self, alarm: Alarm, present: bool, detail: str = "") -> list[Event]:
@@ -139,8 +182,7 @@ class Controller:
         return self._drain()
 
     def _begin_signal(self) -> None:
-        burst = self.settings.burst
-        self._ecg = EcgStage(self.samples_seen, None if burst.sweep_to_hz else burst.frequency_hz)
+        self._ecg = EcgStage(self.samples_seen, None if self.dose.sweep_to_hz else self.dose.frequency_hz)
         self._gate.observe(Dropout(self._now, Quality.GOOD))
         self._watch = EcgWatch(self.samples_seen)
         self._clear(Alarm.LEAD_OFF)  # the new signal is judged afresh
@@ -170,7 +212,8 @@ class Controller:
 
     def _on_tick(self) -> None:
         self._heed_watch()
-        if self._now >= self._treatment_ends_sample and self._step(Step.STOP, "the time limit was reached"):
+        if self.treatment_left_ms == 0:
+            self._step(Step.STOP, "the time limit was reached")
             self._judge([Cause(Alarm.TIME_LIMIT, True)])
         if self._witness:
             self._witness.listen(self._now)
@@ -218,7 +261,7 @@ class Controller:
             return reason or _MODE_REASONS.get(self.mode)
         if self._collector.scg_missing:
             return Reason.SCG_MISSING
-        return Reason.CALIBRATION_REFUSED if self._collector.refusals else Reason.CALIBRATING
+        return Reason.CALIBRATION_REFUSED if self._collector.refusals else _MODE_REASONS[self.mode]
 
     def _on_cycle(self, beat: Beat, following: Beat) -> None:
         if self._active:
@@ -230,7 +273,9 @@ class Controller:
                 return
             self._events += events
             self._judge(alarm_causes.in_calibration(calibration, collector.refusals))
-            if calibration.refusal is None:
+            if self.mode is Mode.PLACEMENT:  # the sensor may have been moved, so no cycle counts twice
+                self._collector = CycleCollector(self.settings, self._timing, self._chest)
+            elif calibration.refusal is None:
                 self._step(Step.CALIBRATED, "the calibration was accepted")
                 self._active = ActiveCalibration(calibration, self._now, self.settings, self._chest)
 
@@ -250,6 +295,7 @@ class Controller:
     def _judge(self, causes: Iterable[Cause]) -> None:
         """Bring the alarms up to date. A latching alarm ends the treatment before it is announced."""
         for alarm, present, detail in causes:
+            present = present and self._visit.applies(alarm, self.mode)
             if self.alarms.update(alarm, present, detail):
                 if present and ALARMS[alarm].latching:
                     self._step(Step.FAULT, f"alarm {alarm}")
@@ -267,10 +313,9 @@ class Controller:
         self._events.append(ModeChanged(self._now, mode, why))
         for alarm in alarm_causes.ended_by(step):
             self._clear(alarm)
-        if mode is Mode.NON_VIBRATION:
+        if mode in (Mode.NON_VIBRATION, Mode.PLACEMENT):
             self._collector = CycleCollector(self.settings, self._timing, self._chest)
-        if step is Step.START:
-            self._treatment_ends_sample = self._now + round(60_000 * self.settings.treatment.time_limit_min)
+        self._visit.follow(mode, self._now)
         return True
 
     def _withhold(self, reason: Reason | None) -> None:
@@ -292,4 +337,8 @@ class Controller:
         if mode is Mode.FAULT:
             faults = ", ".join(self.alarms.faults())
             return f"still in fault ({faults}): remove the cause, then ack"
-        return "a treatment is already running" if command is Command.START else "no treatment is running"
+        if mode in TREATING:
+            return "a treatment is already running"
+        if command is Command.START:
+            return "this visit has used up its treatment time"
+        return "placement is already running" if mode is Mode.PLACEMENT else "no treatment is running"

@@ -18,6 +18,7 @@ class Command(StrEnum):
     STOP = "stop"
     RECALIBRATE = "recalibrate"
     ACK = "ack"
+    PLACE = "place"
 
 
 class Reason(StrEnum):
@@ -25,6 +26,7 @@ class Reason(StrEnum):
 
     IDLE = "idle"
     FAULT = "fault"
+    PLACING = "placing"
     CALIBRATING = "calibrating"
     CALIBRATION_REFUSED = "calibration_refused"
     ECG_MISSING = "ecg_missing"
@@ -41,6 +43,7 @@ class Reason(StrEnum):
     QRS_ONSET = "qrs_onset"
     DIASTOLE_TOO_SHORT = "diastole_too_short"
     GATE_VETO = "gate_veto"
+    DOSE_LOWERED = "dose_lowered"
     NOT_DELIVERED = "not_delivered"  # the samples were stale, or the vibrator refused
 
 
@@ -117,6 +120,16 @@ class ModeChanged:
 
 
 @dataclass(frozen=True, slots=True)
+class DoseChanged:
+    """Until the first of these, the dose is that of the settings."""
+
+    sample: int
+    amplitude_percent: int
+    frequency_hz: int
+    sweep_to_hz: int | None
+
+
+@dataclass(frozen=True, slots=True)
 class AlarmChanged:
     sample: int
     alarm: Alarm
@@ -157,6 +170,7 @@ Event = (
     | CalibrationEnded
     | AcChecked
     | ModeChanged
+    | DoseChanged
     | AlarmChanged
     | Withholding
     | Vetoed

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dtvd.control.alarms import Alarm
 from dtvd.control.controller import Controller
+from dtvd.control.dose import Dose
 from dtvd.control.events import Command, Event
 
 
@@ -39,4 +40,12 @@ class BurstMissed:
         return controller.burst_missed(self.burst_id)
 
 
-Input = OperatorCommand | Condition | SignalBreak | BurstMissed
+@dataclass(frozen=True, slots=True)
+class DoseSet:
+    dose: Dose
+
+    def apply(self, controller: Controller) -> list[Event]:
+        return controller.set_dose(self.dose)
+
+
+Input = OperatorCommand | Condition | SignalBreak | BurstMissed | DoseSet

@@ -4,6 +4,8 @@ Vibration swamps the SCG, so a treatment alternates between measuring (non-vibra
 (vibration). Three properties can be read off the table. Vibration is entered only from non-vibration,
 by an accepted calibration. Non-vibration is entered from outside a treatment only by the operator.
 A fault is left only by acknowledging it, and only for idle.
+
+Placement calibrates again and again while the operator positions the sensors. No calibration leads out of it.
 """
 
 from enum import StrEnum
@@ -11,12 +13,17 @@ from enum import StrEnum
 
 class Mode(StrEnum):
     IDLE = "idle"
+    PLACEMENT = "placement"
     NON_VIBRATION = "non_vibration"
     VIBRATION = "vibration"
     FAULT = "fault"
 
 
+TREATING = (Mode.NON_VIBRATION, Mode.VIBRATION)
+
+
 class Step(StrEnum):
+    PLACE = "place"
     START = "start"
     STOP = "stop"
     CALIBRATED = "calibrated"
@@ -27,7 +34,12 @@ class Step(StrEnum):
 
 TRANSITIONS: dict[tuple[Mode, Step], Mode] = {
     (Mode.IDLE, Step.START): Mode.NON_VIBRATION,
+    (Mode.IDLE, Step.PLACE): Mode.PLACEMENT,
     (Mode.IDLE, Step.FAULT): Mode.FAULT,
+    (Mode.PLACEMENT, Step.START): Mode.NON_VIBRATION,
+    (Mode.PLACEMENT, Step.RECALIBRATE): Mode.PLACEMENT,
+    (Mode.PLACEMENT, Step.STOP): Mode.IDLE,
+    (Mode.PLACEMENT, Step.FAULT): Mode.FAULT,
     (Mode.NON_VIBRATION, Step.CALIBRATED): Mode.VIBRATION,
     (Mode.NON_VIBRATION, Step.RECALIBRATE): Mode.NON_VIBRATION,
     (Mode.NON_VIBRATION, Step.STOP): Mode.IDLE,

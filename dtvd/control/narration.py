@@ -1,13 +1,16 @@
 """The events that an operator would want to read about, a line each."""
 
 from dtvd.control.alarms import AlarmState
-from dtvd.control.events import AlarmChanged, CalibrationEnded, Event, ModeChanged, Vetoed
+from dtvd.control.dose import Dose
+from dtvd.control.events import AlarmChanged, CalibrationEnded, DoseChanged, Event, ModeChanged, Vetoed
 
 
 def narrate(event: Event) -> str | None:
     match event:
         case ModeChanged():
             return f"mode {event.mode}: {event.why}"
+        case DoseChanged():
+            return f"dose {Dose.of(event)}"
         case CalibrationEnded(accepted=True):
             return (
                 f"calibrated at {event.heart_rate_bpm:.0f} bpm: "

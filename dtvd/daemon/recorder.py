@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import time
 from collections import deque
 from datetime import UTC, datetime
 
@@ -20,10 +21,10 @@ CLOSING_S = 5.0
 
 
 class Recorder:
-    """`add_samples`, `add_record` and `trouble` never wait."""
+    """Only `wait` and `close` ever wait."""
 
     def __init__(self, writer: SessionWriter) -> None:
-        self._writer = writer
+        self._writer, self.path = writer, writer.path.absolute()
         self._queue: deque[Samples | Record] = deque()
         self._samples = 0
         self._disk_trouble: str | None = None
@@ -40,16 +41,27 @@ class Recorder:
 
     def trouble(self) -> str | None:
         """Why the session is in danger, if it is."""
-        if self._given_up or not self._thread.is_alive():
+        if self._given_up or not (self._thread.is_alive() or self._closing.is_set()):
             return "Recording has stopped; restart dtvd once the disk works."
         return "The disk does not answer." if len(self._queue) > STALLED_ITEMS else self._disk_trouble
 
-    def close(self, why: str) -> bool:
-        """End the session, and return whether all of it reached the disk."""
+    def end(self, why: str) -> None:
+        """Take no more. The thread goes on until all of the session is on the disk."""
         self._put(note_record("Ended", self._samples, why=why))
         self._closing.set()
+
+    @property
+    def finished(self) -> bool:
+        return not self._thread.is_alive()
+
+    def wait(self) -> bool:
+        """After `end`: wait a few seconds, and return whether all of the session reached the disk."""
         self._thread.join(CLOSING_S)
-        return not (self._thread.is_alive() or self._given_up or self._queue or self._writer.unwritten_bytes)
+        return self.finished and not (self._given_up or self._queue or self._writer.unwritten_bytes)
+
+    def close(self, why: str) -> bool:
+        self.end(why)
+        return self.wait()
 
     def _put(self, item: Samples | Record) -> None:
         self._given_up |= len(self._queue) > MOST_ITEMS or self._writer.unwritten_bytes > MOST_UNWRITTEN_BYTES
@@ -73,6 +85,9 @@ class Recorder:
                 complete = written_samples - (blocks[-1].shape[1] if blocks else 0)
                 now = datetime.now(UTC).isoformat(timespec="milliseconds")
                 self._writer.add_record(note_record("Synced", complete, time=now))
+            self._disk_trouble = self._flush()
+        while self._writer.unwritten_bytes:  # a visit that ended on a full disk is kept until there is room
+            time.sleep(FLUSH_EVERY_S)
             self._disk_trouble = self._flush()
         self._writer.close()
 

@@ -10,6 +10,7 @@ from dtvd.errors import InputError
 
 DEFAULT_STATE_DIR = Path("/var/lib/dtvd")
 CONTROL_SOCKET, TELEMETRY_SOCKET = "control.sock", "telemetry.sock"
+SESSIONS = "sessions"
 _LONGEST_SOCKET_PATH = 107  # sun_path, less its terminator
 
 

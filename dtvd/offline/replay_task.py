@@ -24,6 +24,8 @@ from dtvd.sessions.reader import Session, is_session
 
 Progress = Callable[[float], object]
 
+RELEASE_COMMITS = {"0.1.0": "7d23784"}  # dtvd is installed from its repository, not from a package index
+
 
 @dataclass(frozen=True)
 class Result:
@@ -104,14 +106,27 @@ class ReplayTask:
                 "matches_live": not difference,
             }
             summary = write_tables(folder, outcome, about)
-        remarks = (
-            [] if session.notes("Ended") else ["The session has no end: it is still running, or was cut off."]
-        )
+        remarks = []
+        if (recorded_by := session.manifest.dtvd_version) != __version__:
+            remarks.append(_how_to_verify(recorded_by))
+        if not session.notes("Ended"):
+            remarks.append("The session has no end: it is still running, or was cut off.")
         if difference:
             remarks.append(str(difference))
-            if (recorded_by := session.manifest.get("dtvd_version")) != __version__:
-                remarks.append(f"It was recorded by dtvd {recorded_by}, and this is {__version__}.")
         return Result(summary, _commonest_refusal(outcome), remarks)
+
+
+def _how_to_verify(version: str) -> str:
+    commit = RELEASE_COMMITS.get(version, "COMMIT_OF_THAT_VERSION")
+    return (
+        f"This session was recorded by dtvd {version}, and this is dtvd {__version__}. Versions decide"
+        " differently, so a difference does not mean that the session is damaged. To verify it with the"
+        " version that recorded it, run these commands in a clone of dtvd's repository:\n"
+        f"  git worktree add ../dtvd-old {commit}\n"
+        "  python3 -m venv ../dtvd-old/.venv\n"
+        "  ../dtvd-old/.venv/bin/pip install -c ../dtvd-old/constraints.txt ../dtvd-old\n"
+        "  ../dtvd-old/.venv/bin/dtvd replay SESSION --verify --out DIR"
+    )
 
 
 def _commonest_refusal(outcome: Outcome) -> str | None:

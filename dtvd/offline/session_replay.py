@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -10,9 +11,10 @@ from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.controller import Controller
 from dtvd.control.events import Event
 from dtvd.control.settings import Settings
+from dtvd.control.visit import Occupant
 from dtvd.offline.drive_log import reported_bursts
 from dtvd.offline.outcome import Outcome
-from dtvd.sessions.format import Record, decision_record
+from dtvd.sessions.format import SHAM, Record, decision_record
 from dtvd.sessions.reader import Session
 
 TORN_END_SAMPLES = RATE_HZ  # a kill or a power cut may cost the last second of the signals, and no more
@@ -38,7 +40,11 @@ def replay_session(
     session: Session, settings: Settings, model: Model, progress: Callable[[float], object] = lambda _: None
 ) -> Outcome:
     """The bursts are those that the vibrator reported, not those of a model."""
-    controller = Controller(settings, model, witness=session.witness)
+    manifest = session.manifest
+    occupant = Occupant.UNNAMED if manifest.participant is None else Occupant.PARTICIPANT
+    controller = Controller(
+        settings, model, witness=manifest.witness, sham=manifest.arm == SHAM, occupant=occupant
+    )
     events: list[Event] = []
 
     def feed_until(sample: int) -> None:
@@ -49,7 +55,8 @@ def replay_session(
     for at_sample, given in session.inputs:
         if at_sample <= session.samples:
             feed_until(at_sample)
-            events += given.apply(controller)
+            with suppress(ValueError):  # a dose that edited settings forbid; its absence is the difference
+                events += given.apply(controller)
     feed_until(session.samples)
     return Outcome(session.samples, events, reported_bursts(session.records))
 

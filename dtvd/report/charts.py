@@ -164,7 +164,7 @@ def approach(cycle: Cycle, at_stop: bool) -> str:
 def _mode_spans(outcome: Outcome) -> dict[Mode, list[tuple[int, int]]]:
     changes = [(0, Mode.IDLE), *((change.sample, change.mode) for change in outcome.of(ModeChanged))]
     spans: dict[Mode, list[tuple[int, int]]] = {
-        mode: [] for mode in (Mode.VIBRATION, Mode.NON_VIBRATION, Mode.IDLE, Mode.FAULT)
+        mode: [] for mode in (Mode.VIBRATION, Mode.NON_VIBRATION, Mode.PLACEMENT, Mode.IDLE, Mode.FAULT)
     }
     for (start, mode), stop in zip(changes, [*(at for at, _ in changes[1:]), outcome.samples], strict=True):
         spans[mode] += [(start, stop)] * (stop > start)

@@ -1,6 +1,5 @@
 """Stretches of ECG and SCG, by sample index, from a file that may still be growing."""
 
-import json
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from dtvd.cardiac.samples import Samples
 from dtvd.sessions import format as fmt
+from dtvd.sessions.manifest import read_manifest
 
 
 class StoredSignals:
@@ -35,8 +35,8 @@ class StoredSignals:
 
 def session_signals(session: Path) -> StoredSignals:
     """Unlike a `Session`, it does not read the event log, which grows for as long as a daemon runs."""
-    gains = [channel["gain"] for channel in json.loads((session / fmt.MANIFEST).read_bytes())["channels"]]
-    codec, frame_bytes = fmt.Codec(gains), len(gains) * fmt.CODE.itemsize
+    manifest = read_manifest(session)
+    codec = fmt.Codec(manifest.gains)
     return StoredSignals(
-        session / fmt.SIGNALS, frame_bytes, lambda data: codec.decode(np.frombuffer(data, fmt.CODE))
+        session / fmt.SIGNALS, manifest.frame_bytes, lambda data: codec.decode(np.frombuffer(data, fmt.CODE))
     )

@@ -78,17 +78,17 @@ def _session(path: Path, read_settings: Callable[[Path], Settings]) -> StoredRun
     session = Session(path)
     manifest, ended = session.manifest, session.notes("Ended")
     facts = {
-        "Started": str(manifest.get("started", "")).replace("T", " ").replace("+00:00", " UTC"),
-        "Signals": manifest.get("signals"),
-        "Vibrator": manifest.get("vibrator"),
+        "Started": f"{manifest.started:%Y-%m-%d %H:%M:%S %z}",
+        "Signals": manifest.signals,
+        "Vibrator": manifest.vibrator,
         "Ended": ended[0].get("why") if ended else "not yet, or it was cut off",
-        "Recorded by": f"dtvd {manifest.get('dtvd_version')}",
+        "Recorded by": f"dtvd {manifest.dtvd_version}",
     }
     events = _events(path, session.records)
     samples = max([session.samples, *(event.sample + 1 for event in events[-1:])])  # the signals may be torn
     return StoredRun(
         f"Session {path.resolve().name}",
-        wording.rig_label(str(manifest.get("signals")), str(manifest.get("vibrator"))),
+        wording.rig_label(manifest.signals, manifest.vibrator),
         facts,
         Outcome(samples, events, reported_bursts(session.records)),
         read_settings(path / fmt.SETTINGS).model_dump(include=set(Settings.model_fields)),
@@ -117,6 +117,8 @@ def _replay(path: Path, summary: dict[str, Any], scratch: Path) -> StoredRun:
         "AC from": summary["timing"],
         "Replayed by": f"dtvd {summary['dtvd_version']}",
     }
+    if scg_from := summary["source"].get("scg_from"):
+        facts["SCG"] = f"{summary['scg_channel']}, from {Path(scg_from).name}"
     run = StoredRun(
         f"Replay of {summary['recording']}",
         "Replay: nothing vibrated",
@@ -129,7 +131,7 @@ def _replay(path: Path, summary: dict[str, Any], scratch: Path) -> StoredRun:
         remarks=list(map(str, summary["warnings"])),
     )
     source = summary["source"]
-    choice = Choice(source["ecg"], source["scg"], source["rate_hz"])
+    choice = Choice.from_document(source)
     try:
         signals = _spooled(Path(source["path"]), choice, summary["signals_crc32"], scratch / "signals")
     except InputError as error:

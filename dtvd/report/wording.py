@@ -11,6 +11,7 @@ from dtvd.offline.outcome import BETWEEN_BURSTS
 
 MODES: dict[str, str] = {
     Mode.IDLE: "Idle",
+    Mode.PLACEMENT: "Placement",
     Mode.NON_VIBRATION: "Non-vibration",
     Mode.VIBRATION: "Vibration",
     Mode.FAULT: "Fault",
@@ -20,6 +21,7 @@ MODES: dict[str, str] = {
 REASONS: dict[str, tuple[str, str]] = {
     Reason.IDLE: ("No treatment is running.", "Press Start to begin one."),
     Reason.FAULT: ("An alarm holds the controller in fault.", "Remove its cause, then press Acknowledge."),
+    Reason.PLACING: ("The sensors are being placed.", "Press Start when both meters are good."),
     Reason.CALIBRATING: ("The valves' timing is being measured.", "Keep the patient still and quiet."),
     Reason.CALIBRATION_REFUSED: ("The last calibration was refused.", "Another is under way."),
     Reason.ECG_MISSING: ("The ECG is missing.", "Check the electrodes and their cable."),
@@ -39,6 +41,7 @@ REASONS: dict[str, tuple[str, str]] = {
     ),
     Reason.DIASTOLE_TOO_SHORT: ("Diastole is too short for a burst.", "Vibration waits for a slower rate."),
     Reason.GATE_VETO: ("The safety gate refused a burst.", "If this goes on, stop the treatment."),
+    Reason.DOSE_LOWERED: ("The amplitude was lowered.", "The next burst has the new amplitude."),
     Reason.NOT_DELIVERED: (
         "A burst was not delivered in full.",
         "If this goes on, check the computer's load and the vibrator's cable.",
@@ -56,6 +59,7 @@ ALARM_TITLES: dict[str, str] = {
     Alarm.LINK_LOST: "Vibrator disconnected",
     Alarm.VIBRATOR_DEAD: "Vibration not felt",
     Alarm.DISK_FULL: "Cannot record",
+    Alarm.INTERRUPTED: "Interrupted",
     Alarm.RATE_OUT_OF_RANGE: "Heart rate out of range",
     Alarm.IRREGULAR_RHYTHM: "Irregular rhythm",
     Alarm.REPEATED_REFUSAL: "Cannot calibrate",
@@ -68,6 +72,7 @@ BURST_ENDINGS: dict[str, str] = {
     Reason.IDLE: "with the treatment",
     Reason.FAULT: "at an alarm",
     Reason.CALIBRATING: "for a recalibration",
+    Reason.DOSE_LOWERED: "when the amplitude was lowered",
     END_OF_SIGNAL: "with the recording",
     Reason.NOT_DELIVERED: "as the computer fell behind",
     "lease": "as its lease ran out",

@@ -3,19 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dtvd.cardiac.samples import RATE_HZ, Samples
 from dtvd.channel import Channel
-from dtvd.control.events import Event
-from dtvd.control.inputs import Input
+from dtvd.file_errors import blamed_on
 
-SESSION_FORMAT_VERSION = 1
+if TYPE_CHECKING:  # listing sessions must not cost an import of the whole core
+    from dtvd.control.events import Event
+    from dtvd.control.inputs import Input
+
+SESSION_FORMAT_VERSION = 2  # 2 added visits; every session of format 1 is also a valid one of format 2
 MANIFEST, SETTINGS, MODEL, EVENTS = "session.json", "settings.toml", "model.json", "events.jsonl"
 HEADER, SIGNALS = "signals.hea", "signals.dat"
+REPORT = "report.html"
+
+ACTIVE, SHAM = "active", "sham"  # the arms of a study
+# Why a session ended, unless it was a signal, whose name is stored.
+DISCHARGED, FAILED, RECORDING_ENDED = "discharged", "an error", "the recording ended"
+ADMISSION, ONLY_WAITED = "an admission", "the first admission"  # with and without a command or note before it
+RUNNING, CUT_OFF = "running", "cut off"  # never stored: they describe a session that has no end
 
 Record = dict[str, Any]  # one line of the event log
 Codes = NDArray[np.int32]
@@ -25,12 +36,18 @@ _LARGEST_CODE = 2**31 - 1
 _MISSING_CODE = -(2**31)
 
 
-def input_record(at_sample: int, given: Input) -> Record:
+def is_session(path: Path) -> bool:
+    """A replay's results have an event log too, but neither a manifest nor signals."""
+    with blamed_on(path):
+        return (path / MANIFEST).exists() or ((path / EVENTS).exists() and (path / SIGNALS).exists())
+
+
+def input_record(at_sample: int, given: "Input") -> Record:
     """`at_sample` counts the samples that the controller had been fed."""
     return {"role": "input", "type": type(given).__name__, "at_sample": at_sample, **asdict(given)}
 
 
-def decision_record(event: Event) -> Record:
+def decision_record(event: "Event") -> Record:
     return {"role": "decision", "type": type(event).__name__, **asdict(event)}
 
 

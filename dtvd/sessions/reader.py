@@ -10,8 +10,13 @@ from pydantic import TypeAdapter
 
 from dtvd.cardiac.samples import Samples
 from dtvd.control.inputs import Input
+from dtvd.documents import log_lines, parse_json
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.sessions import format as fmt
+from dtvd.sessions.format import is_session
+from dtvd.sessions.manifest import read_manifest
+
+__all__ = ["Session", "is_session", "read_log"]
 
 _INPUTS: dict[str, TypeAdapter[Input]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Input)}
 _EDGE_FIELDS = {"burst_id": int, "edge": str, "cause": str, "edge_sample": float}
@@ -20,35 +25,18 @@ _FIELDS: dict[str, Mapping[str, type]] = {
     "DriveEdge": _EDGE_FIELDS,
     "PlanBurst": _PLAN_FIELDS,
     "StopNow": {"burst_id": int, "cause": str},
+    "OperatorNote": {"text": str, "adverse_event": bool, "time": str},
 }
 _BLOCK_SAMPLES = 30_000
 _SHAKEN_MS = (-5, 100)  # from a burst's edges: the longest latency, run-down and ring-down that can be set
-
-
-def is_session(path: Path) -> bool:
-    """A replay's results have an event log too, but neither a manifest nor signals."""
-    with blamed_on(path):
-        has_log_and_signals = (path / fmt.EVENTS).exists() and (path / fmt.SIGNALS).exists()
-        return has_log_and_signals or (path / fmt.MANIFEST).exists()
 
 
 class Session:
     """Raises `RecordingError` for damage other than a torn end."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        with blamed_on(path / fmt.MANIFEST):
-            try:
-                self.manifest = json.loads((path / fmt.MANIFEST).read_bytes())
-                if (version := self.manifest["format_version"]) != fmt.SESSION_FORMAT_VERSION:
-                    raise BadInput(f"its format version is {version!r}: a newer dtvd is needed to read it")
-                gains = [float(channel["gain"]) for channel in self.manifest["channels"]]
-                self.witness = bool(self.manifest["witness"])
-            except (ValueError, KeyError, TypeError) as error:
-                raise BadInput(f"is damaged: {error!r}") from error
-            if len(gains) < 2:
-                raise BadInput("is damaged: it lists no ECG and SCG")
-        self._codec, self._frame_bytes = fmt.Codec(gains), len(gains) * fmt.CODE.itemsize
+        self.path, self.manifest = path, read_manifest(path)
+        self._codec, self._frame_bytes = fmt.Codec(self.manifest.gains), self.manifest.frame_bytes
         # The log first: the signals of a running session are never behind it.
         with blamed_on(path / fmt.EVENTS):
             self.records = read_log(path / fmt.EVENTS)
@@ -81,20 +69,16 @@ class Session:
 
 def read_log(path: Path) -> list[fmt.Record]:
     records = []
-    with path.open("rb") as file:
-        for number, line in enumerate(file, start=1):
-            # A power cut leaves half a line, or zeros where the file grew before its data arrived.
-            if not line.endswith(b"\n") or b"\0" in line:
-                break
-            try:
-                record = json.loads(line)
-                needed = {"sample" if record["role"] == "decision" else "at_sample": int, "type": str}
-                needed |= _FIELDS.get(record["type"], {})
-                if not all(isinstance(record[name], kind) for name, kind in needed.items()):
-                    raise TypeError("a field is of the wrong kind")
-            except (ValueError, KeyError, TypeError) as error:
-                raise BadInput(f"line {number} is damaged") from error
-            records.append(record)
+    for number, line in log_lines(path):
+        try:
+            record = parse_json(line)
+            needed = {"sample" if record["role"] == "decision" else "at_sample": int, "type": str}
+            needed |= _FIELDS.get(record["type"], {})
+            if not all(isinstance(record[name], kind) for name, kind in needed.items()):
+                raise TypeError("a field is of the wrong kind")
+        except (BadInput, KeyError, TypeError) as error:
+            raise BadInput(f"line {number} is damaged") from error
+        records.append(record)
     return records
 
 

@@ -1,9 +1,13 @@
 """Writes a session. Signals and log are only ever appended to, so whatever was synced stays readable."""
 
+import fcntl
 import json
 import os
+import re
+import shutil
+import time
 from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import count
@@ -18,12 +22,16 @@ from dtvd.cardiac.samples import Samples
 from dtvd.channel import Channel
 from dtvd.sessions import format as fmt
 
+_DRAFT = ".new-session"
+
 
 class _AppendOnly:
     """A file that remembers what it could not write yet, so that a full disk leaves no hole."""
 
     def __init__(self, path: Path) -> None:
         self._fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o640)
+        with suppress(OSError):  # by this lock a reader tells a running session from one that was cut off
+            fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
         self.unwritten = bytearray()
 
     def flush(self) -> None:
@@ -47,7 +55,6 @@ class SessionWriter:
         about: Mapping[str, Any],
     ) -> None:
         started = datetime.now(UTC)
-        self.path = _new_folder(sessions, started.strftime("%Y%m%dT%H%M%SZ"))
         gains = fmt.gains_for(channels)
         self._codec, self._channels = fmt.Codec(gains), channels
         self._samples, self._sums = 0, np.zeros(len(channels), dtype=np.int64)
@@ -55,26 +62,33 @@ class SessionWriter:
             "format_version": fmt.SESSION_FORMAT_VERSION,
             "dtvd_version": __version__,
             "started": started.isoformat(timespec="milliseconds"),
+            "utc_offset_s": time.localtime(started.timestamp()).tm_gmtoff,
             "channels": [
                 asdict(channel) | {"gain": gain} for channel, gain in zip(channels, gains, strict=True)
             ],
             **about,
         }
-        self._signals, self._events = (
-            _AppendOnly(self.path / fmt.SIGNALS),
-            _AppendOnly(self.path / fmt.EVENTS),
-        )
-        for name, text in (
-            (fmt.HEADER, fmt.wfdb_header(channels)),
-            (fmt.SETTINGS, tomli_w.dumps(settings)),
-            (fmt.MODEL, json.dumps(model)),
-            (fmt.MANIFEST, json.dumps(manifest, indent=2) + "\n"),
-        ):
-            _write_whole(self.path / name, text)
-        for folder in (self.path, sessions, sessions.parent):  # or a power cut could lose the names
-            fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-            os.fsync(fd)
-            os.close(fd)
+        # Made under a hidden name and then renamed, so that a kill or a full disk leaves no half session.
+        self.path = sessions / _DRAFT
+        sessions.mkdir(mode=0o750, exist_ok=True)
+        shutil.rmtree(self.path, ignore_errors=True)
+        with ExitStack() as undo:
+            self.path.mkdir(mode=0o750)
+            undo.callback(lambda: shutil.rmtree(self.path, ignore_errors=True))
+            self._signals = undo.enter_context(closing(_AppendOnly(self.path / fmt.SIGNALS)))
+            self._events = undo.enter_context(closing(_AppendOnly(self.path / fmt.EVENTS)))
+            for name, text in (
+                (fmt.HEADER, fmt.wfdb_header(channels)),
+                (fmt.SETTINGS, tomli_w.dumps(settings)),
+                (fmt.MODEL, json.dumps(model)),
+                (fmt.MANIFEST, json.dumps(manifest, indent=2) + "\n"),
+            ):
+                _write_whole(self.path / name, text)
+            _sync_names(self.path)
+            self.path = self.path.rename(_free_path(sessions, started, about.get("participant")))
+            _sync_names(sessions)
+            _sync_names(sessions.parent)
+            undo.pop_all()
 
     @property
     def unwritten_bytes(self) -> int:
@@ -94,6 +108,12 @@ class SessionWriter:
         self._signals.flush()
         self._events.flush()
 
+    def discard(self) -> None:
+        """Remove a session that never began."""
+        self._signals.close()
+        self._events.close()
+        shutil.rmtree(self.path, ignore_errors=True)
+
     def close(self) -> None:
         """Give the header its length, without which wfdb-python can read a record only to its end."""
         self._signals.close()
@@ -111,13 +131,19 @@ def _write_whole(path: Path, text: str) -> None:
         file.flush()
 
 
-def _new_folder(parent: Path, name: str) -> Path:
-    parent.mkdir(mode=0o750, exist_ok=True)
-    for attempt in count(1):
-        folder = parent / (name if attempt == 1 else f"{name}-{attempt}")
-        try:
-            folder.mkdir(mode=0o750)
-        except FileExistsError:
-            continue
-        break
-    return folder
+def _sync_names(folder: Path) -> None:
+    """Otherwise a power cut could lose the names of the files in it."""
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)
+
+
+def _free_path(sessions: Path, started: datetime, participant: str | None) -> Path:
+    """The code is in the name only to help a person. Characters that a path could misread are left out."""
+    name = started.strftime("%Y%m%dT%H%M%SZ")
+    if participant:
+        name += "_" + re.sub(r"[^A-Za-z0-9-]+", "_", participant)
+    paths = (sessions / (name if attempt == 1 else f"{name}-{attempt}") for attempt in count(1))
+    return next(path for path in paths if not path.exists())

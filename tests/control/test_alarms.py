@@ -14,6 +14,7 @@ ADVISORY = [
     Alarm.IRREGULAR_RHYTHM,
     Alarm.REPEATED_REFUSAL,
     Alarm.TIME_LIMIT,
+    Alarm.INTERRUPTED,
 ]
 LATCHING = [alarm for alarm in Alarm if alarm not in ADVISORY]
 WHOLE_LIFE = ["active", "latched", "clear"]

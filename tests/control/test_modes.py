@@ -5,7 +5,7 @@ import pytest
 from dtvd.control.alarms import Alarm
 from dtvd.control.controller import Controller
 from dtvd.control.events import Command, CommandAnswered, PlanBurst
-from dtvd.control.modes import TRANSITIONS, Mode, Step
+from dtvd.control.modes import TRANSITIONS, TREATING, Mode, Step
 from dtvd.control.settings import Settings
 from tests import synthetic
 
@@ -19,8 +19,8 @@ def test_vibration_is_entered_only_by_a_calibration():
 
 
 def test_only_the_operator_begins_a_treatment():
-    outside = {way for way in ways_into(Mode.NON_VIBRATION) if way[0] in (Mode.IDLE, Mode.FAULT)}
-    assert outside == {(Mode.IDLE, Step.START)}
+    outside = {way for way in ways_into(Mode.NON_VIBRATION) if way[0] not in TREATING}
+    assert outside == {(Mode.IDLE, Step.START), (Mode.PLACEMENT, Step.START)}
 
 
 def test_every_mode_can_fault_and_only_an_acknowledgement_leaves_it():

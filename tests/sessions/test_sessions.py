@@ -179,8 +179,9 @@ def test_changed_signals_or_settings_exit_1(session, verify):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("session.json", json.dumps({"format_version": 2}), "a newer dtvd"),
-        ("session.json", "{", "damaged"),
+        ("session.json", json.dumps({"format_version": 3}), "a newer dtvd"),
+        ("session.json", "{", "not valid JSON"),
+        ("session.json", "[]", "damaged"),
         ("events.jsonl", "[]\n{}\n", "line 1"),
         ("events.jsonl", '{"role":"input","type":"OperatorCommand","at_sample":1,"command":"go"}\n', "go"),
         ("events.jsonl", '{"role":"note","type":"DriveEdge","at_sample":1}\n', "line 1"),
