@@ -42,7 +42,7 @@ _log = logging.getLogger(__name__)
 TICK_S = 0.1
 SILENT_TICKS = 5  # counted, not timed, so that a host that was not running does not blame the DAQ
 STATUS_TICKS = 2  # a monitor then shows a change at once, and need never ask
-FIRST_OPEN_S = 5.0  # after this the service comes up without the DAQ, and says so
+FIRST_OPEN_S = 10.0  # after this the service comes up without the DAQ, and says so
 LONGEST_OPEN_S = 60.0  # a driver may wait out a network timeout; one that takes longer has hung
 HOPELESS = (
     SourceFault.MISSING_DRIVER,
