@@ -4,6 +4,7 @@ Controls come on stdin and news leaves on stdout, as one JSON list a line. It en
 parent dies.
 """
 
+import ctypes
 import fcntl
 import json
 import os
@@ -23,14 +24,18 @@ from simulators.device.board import Board
 __all__ = ["serve"]
 
 _STDIN, _STDOUT = 0, 1
+_IN_OPEN = 0x20
 _PARENT_CHECK_S = 0.5  # A forked sibling can keep stdin open after the parent has died.
 
 
 class _Cable:
     """A pseudo-terminal under a path that stays the same when it is plugged in again."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, watch_openings: bool) -> None:
         self.path = path
+        self._libc = ctypes.CDLL(None)
+        # Becomes readable when a host opens the port. A pseudo-terminal has no DTR line to show that.
+        self.openings_fd: int | None = self._libc.inotify_init() if watch_openings else None
         self.fd: int | None = None
         self.plug_in()
 
@@ -41,6 +46,8 @@ class _Cable:
             tty.setraw(self._host_fd)
             os.set_blocking(self.fd, False)
             self.path.symlink_to(os.ttyname(self._host_fd))
+            if self.openings_fd is not None:
+                self._libc.inotify_add_watch(self.openings_fd, bytes(self.path), _IN_OPEN)
 
     def unplug(self) -> None:
         if self.fd is not None:
@@ -84,6 +91,9 @@ class _Server:
             heard = self._cable.read() if self._cable.fd in readable else b""
             # Catching up first means that bytes never act earlier than they arrived.
             self._board.run_until(time.monotonic() - self._power_on_host_s)
+            if self._cable.openings_fd in readable:
+                os.read(self._cable.openings_fd, 4096)
+                self._board.reset()
             if _STDIN in readable and not self._read_controls():
                 return
             connected = not self._cut and time.monotonic() >= self._booted_host_s
@@ -95,7 +105,7 @@ class _Server:
 
     def _wait(self) -> list[int]:
         wait_s = self._power_on_host_s + self._board.next_wake_s() - time.monotonic()
-        inputs = [_STDIN] if self._cable.fd is None else [_STDIN, self._cable.fd]
+        inputs = [fd for fd in (_STDIN, self._cable.fd, self._cable.openings_fd) if fd is not None]
         outputs = [_STDOUT] if self._news else []
         readable, writable, _ = select.select(inputs, outputs, [], min(max(wait_s, 0), _PARENT_CHECK_S))
         if writable:  # News waits here rather than let a slow reader stop the board.
@@ -134,7 +144,8 @@ class _Server:
         self._news += json.dumps(news).encode() + b"\n"
 
 
-def serve(board: Board) -> None:
+def serve(board: Board, *, reset_on_open: bool = False) -> None:
+    """With `reset_on_open`, each opening of the port resets the board, as it does an Arduino."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with tempfile.TemporaryDirectory(prefix="vibrator-") as folder, suppress(BrokenPipeError):
-        _Server(board, _Cable(Path(folder, "port"))).run()
+        _Server(board, _Cable(Path(folder, "port"), reset_on_open)).run()

@@ -1,6 +1,7 @@
-"""The firmware's ELF on an emulated chip, as a `simulators.device.Board`."""
+"""The firmware on an emulated chip, as a `simulators.device.Board`."""
 
 import ctypes
+import io
 from contextlib import suppress
 from ctypes import c_bool, c_char_p, c_size_t, c_uint8, c_uint16, c_uint32, c_uint64, c_void_p
 from enum import IntFlag
@@ -8,6 +9,7 @@ from enum import IntFlag
 from firmware_bridge import Reason, Waveform, wire
 from firmware_bridge.wire import Kind
 from simulators.device import PinEdge
+from tests.avr.flash import BOOTLOADERS, FLASH_BYTES, flash_image, misread
 
 CPU_HZ = 16_000_000
 _TICK_HZ = 10_000
@@ -19,7 +21,10 @@ _QUIET_STEP_S = 0.002
 _ANSWER_S = 0.0006  # From a command's first byte to its answer's.
 
 _SIGNATURES = {
-    "chip_new": (c_void_p, [c_char_p, c_uint32]),
+    "chip_new": (c_void_p, [c_char_p, c_uint32, c_uint32]),
+    "chip_in_bootloader": (c_bool, [c_void_p]),
+    "chip_flash": (c_void_p, [c_void_p]),
+    "chip_baud": (c_uint32, [c_void_p]),
     "chip_run_until": (c_bool, [c_void_p, c_uint64]),
     "chip_reset": (None, [c_void_p]),
     "chip_receive": (None, [c_void_p, c_char_p, c_size_t]),
@@ -39,14 +44,15 @@ class Pin(IntFlag):
 
 
 class AvrBoard:
-    def __init__(self, folder):
+    def __init__(self, folder, firmware=None, bootloader=None):
+        """`firmware` is a hex file in place of the one built in `folder`. `bootloader` is one's name."""
         self._lib = ctypes.CDLL(str(folder / "harness.so"))
         for name, (result, arguments) in _SIGNATURES.items():
             function = getattr(self._lib, name)
             function.restype, function.argtypes = result, arguments
-        self._chip = self._lib.chip_new(bytes(folder / "vibrator.elf"), CPU_HZ)
-        if not self._chip:
-            raise OSError(f"simavr cannot load the firmware in {folder}")
+        image = flash_image(firmware or folder / "vibrator.hex", bootloader and BOOTLOADERS[bootloader])
+        self._chip = self._lib.chip_new(*image, CPU_HZ)
+        self.heard_by_bootloader = io.BytesIO()
         self._lib.chip_watch(self._chip, Pin.DRIVE)
         self._buffer = ctypes.create_string_buffer(4096)
         self._now_s = self._talking_until_s = 0.0
@@ -69,7 +75,21 @@ class AvrBoard:
     def next_wake_s(self):
         return self._now_s + (_TALKING_STEP_S if self._now_s < self._talking_until_s else _QUIET_STEP_S)
 
+    @property
+    def in_bootloader(self):
+        return self._lib.chip_in_bootloader(self._chip)
+
+    @property
+    def flash(self):
+        return ctypes.string_at(self._lib.chip_flash(self._chip), FLASH_BYTES)
+
     def receive(self, data):
+        if self.in_bootloader:
+            self.heard_by_bootloader.write(data)
+            data = misread(data, wire.BAUD, self._lib.chip_baud(self._chip))
+        self.receive_at_its_own_rate(data)
+
+    def receive_at_its_own_rate(self, data):
         self._lib.chip_receive(self._chip, data, len(data))
         self._tap.from_host(data)
         self._talking_until_s = self._now_s + _ANSWER_S

@@ -6,9 +6,9 @@
 #include <avr_timer.h>
 #include <avr_uart.h>
 #include <sim_avr.h>
-#include <sim_elf.h>
 
 enum { DDRB = 0x24, PORTB = 0x25, PIND = 0x29, DDRD = 0x2A, PORTD = 0x2B, MCUSR = 0x54, TCCR1A = 0x80 };
+enum { UCSR0A = 0xC0, UBRR0L = 0xC4, U2X0 = 1 << 1 };
 enum { PORF = 1 << 0, EXTRF = 1 << 1, COM1B1 = 1 << 5, COM1A1 = 1 << 7 };
 /* Port D's pins and port B's happen not to collide, so one byte holds all four outputs. */
 enum { IN1 = 1 << 1, IN2 = 1 << 2, OUTPUTS_D = 1 << 4 | 1 << 7, EMERGENCY = 1 << 2 };
@@ -107,17 +107,17 @@ static void log_nothing(avr_t *avr, const int level, const char *format, va_list
 {
 }
 
-struct chip *chip_new(const char *elf_path, uint32_t cpu_hz)
+/* `flash` is the whole memory. The chip starts at `start_address`, as its fuses make it do for a bootloader. */
+struct chip *chip_new(const uint8_t *flash, uint32_t start_address, uint32_t cpu_hz)
 {
     avr_global_logger_set(log_nothing);
-    elf_firmware_t firmware = {0};
-    if (elf_read_firmware(elf_path, &firmware) != 0)
-        return NULL;
     struct chip *chip = calloc(1, sizeof *chip);
     avr_t *avr = chip->avr = avr_make_mcu_by_name("atmega328p");
     avr_init(avr);
-    firmware.frequency = cpu_hz;
-    avr_load_firmware(avr, &firmware);
+    avr->frequency = cpu_hz;
+    memcpy(avr->flash, flash, avr->flashend + 1);
+    avr->codeend = avr->flashend;
+    avr->pc = avr->reset_pc = start_address;
     avr->custom.data = chip;
     avr->sleep = on_sleep;
     avr->data[MCUSR] = PORF;
@@ -165,6 +165,17 @@ void chip_reset(struct chip *chip)
     probe(chip);
 }
 
+bool chip_in_bootloader(struct chip *chip)
+{
+    return chip->avr->reset_pc && chip->avr->pc >= chip->avr->reset_pc;
+}
+
+uint32_t chip_baud(struct chip *chip)
+{
+    uint8_t *io = chip->avr->data;
+    return chip->avr->frequency / (io[UCSR0A] & U2X0 ? 8 : 16) / (io[UBRR0L] + 1);
+}
+
 void chip_receive(struct chip *chip, const uint8_t *data, size_t size)
 {
     if (size)
@@ -195,4 +206,9 @@ void chip_open_loop(struct chip *chip, bool open)
 void chip_poke(struct chip *chip, uint16_t address, uint8_t value)
 {
     chip->avr->data[address] = value;
+}
+
+const uint8_t *chip_flash(struct chip *chip)
+{
+    return chip->avr->flash;
 }

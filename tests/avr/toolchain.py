@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import firmware_bridge
+from tests.avr.flash import BOOTLOADERS
 
 _FIRMWARE = Path(firmware_bridge.__file__).with_name("firmware")
 _HARNESS = Path(__file__).with_name("harness.c")
@@ -15,9 +16,11 @@ _SIMAVR_HEADERS = Path("/usr/include/simavr")
 
 def missing_toolchain():
     """Why the firmware cannot run here, or None if it can."""
-    if all(map(shutil.which, ["make", "cc", "avr-gcc"])) and _SIMAVR_HEADERS.is_dir():
+    files = [_SIMAVR_HEADERS, *BOOTLOADERS.values()]
+    if all(map(shutil.which, ["make", "cc", "avr-gcc"])) and all(map(Path.exists, files)):
         return None
-    return "the AVR toolchain is absent: apt install make gcc gcc-avr avr-libc libsimavr-dev libelf-dev"
+    packages = "make gcc gcc-avr avr-libc libsimavr-dev libelf-dev arduino-core-avr"
+    return f"the AVR toolchain is absent: apt install {packages}"
 
 
 @functools.cache
@@ -27,7 +30,7 @@ def _folder():
 
 @functools.cache
 def build():
-    """The folder that holds vibrator.elf and harness.so. Built once in each process."""
+    """The folder that holds vibrator.hex and harness.so. Built once in each process."""
     folder = Path(_folder().name)
     subprocess.run(["make", "-s", "-C", _FIRMWARE, f"BUILD={folder}"], check=True, stdout=subprocess.DEVNULL)
     flags = ["-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-isystem", _SIMAVR_HEADERS]

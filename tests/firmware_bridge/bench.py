@@ -70,11 +70,11 @@ class Bench:
         self.sequence = wire.wrap(self.sequence + 1)
         return Frame(kind, self.session, self.sequence, payload).encode()
 
-    def burst_frame(self, start_s, stop_s, burst_id=1, hz=(50, 50), percent=100):
-        decihz = [round(10 * each) for each in hz]
-        return self.frame(
-            Kind.BURST, wire.BURST.pack(burst_id, ticks(start_s), ticks(stop_s), *decihz, percent)
-        )
+    def burst_frame(self, start_s, stop_s, burst_id=1, hz=(50, 50), percent=100, ramp_ms=None):
+        fields = (burst_id, ticks(start_s), ticks(stop_s), *(round(10 * each) for each in hz), percent)
+        if ramp_ms is None:
+            return self.frame(Kind.BURST, wire.BURST.pack(*fields))
+        return self.frame(Kind.RAMPED_BURST, wire.RAMPED_BURST.pack(*fields, ramp_ms))
 
     def lease_frame(self, until_s):
         return self.frame(Kind.LEASE, wire.LEASE.pack(ticks(until_s)))

@@ -5,15 +5,16 @@ from tests.avr import AvrBoard, AvrProcess, build, missing_toolchain
 from tests.firmware_bridge.bench import Bench
 
 
-def _need_toolchain():
+@pytest.fixture
+def avr_build():
     if reason := missing_toolchain():
         pytest.skip(reason)
+    return build()
 
 
 @pytest.fixture
-def avr_board():
-    _need_toolchain()
-    return AvrBoard(build())
+def avr_board(avr_build):
+    return AvrBoard(avr_build)
 
 
 @pytest.fixture(params=["python", "avr"])
@@ -31,6 +32,6 @@ def bench(board):
 def device(request):
     """Each device in turn, in real time behind a pty."""
     if request.param == "avr":
-        _need_toolchain()
+        request.getfixturevalue("avr_build")
     with DeviceProcess() if request.param == "python" else AvrProcess() as process:
         yield process

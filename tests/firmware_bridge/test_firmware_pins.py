@@ -48,6 +48,28 @@ def test_the_coil_gets_the_sine_that_was_asked_for(bench, start_hz, end_hz, perc
     assert np.std(voltage - basis @ fit) < 0.05 * percent / 100
 
 
+@pytest.mark.parametrize(("percent", "ramp_ms"), [(100, 20), (40, 100), (80, 1000), (100, 1), (100, 0)])
+def test_the_amplitude_rises_linearly_over_the_ramp_and_ends_abruptly(bench, percent, ramp_ms):
+    trace = bench.board.trace_pins()
+    bench.burst(0.05, 0.255, percent=percent, ramp_ms=ramp_ms)  # it ends at the sine's crest
+    bench.renew_until(0.26)
+    times_s, voltage = coil(trace, 0.05, 0.2551)
+    elapsed_s = times_s - bench.pulses[0][0]
+    envelope = percent / 100 * np.clip(elapsed_s / max(ramp_ms / 1000, 1e-9), 0, 1)
+    expected = envelope * np.sin(2 * np.pi * 50 * elapsed_s)
+    assert np.abs(voltage - expected).max() < 0.1 * envelope.max()
+    assert trace[-1] == (near(0.255), Pin.BRAKE)
+
+
+def test_a_plain_burst_does_not_inherit_the_ramp_before_it(bench):
+    bench.burst(0.5, 0.6, ramp_ms=500)
+    bench.stop()
+    trace = bench.board.trace_pins()
+    bench.burst(0.05, 0.1)
+    bench.renew_until(0.11)
+    assert coil(trace, 0.05, 0.06)[1].max() > 0.95
+
+
 @pytest.mark.parametrize("ending", ["schedule", "stop", "lease", "emergency stop"])
 def test_every_ending_brakes_for_100_ms_and_the_legs_switch_only_under_drive(bench, ending):
     trace = bench.board.trace_pins()

@@ -6,10 +6,12 @@ import fcntl
 import os
 import select
 import struct
+import termios
 import tty
 from contextlib import suppress
 
 import pytest
+import serial
 
 from firmware_bridge import Link, LinkError
 from firmware_bridge.port import Port
@@ -73,6 +75,22 @@ def test_a_jammed_line_blocks_no_write_and_a_stop_overtakes_the_backlog(pty):
         assert select.select([device_fd], [], [], 10)[0]
         kinds += [frame.kind for frame in decoder.feed(os.read(device_fd, 4096))]
     assert len(kinds) * len(lease) < 4200  # Only what the far end had already taken in comes first.
+    port.close()
+
+
+@pytest.mark.parametrize(("writes_in_flight", "flushes"), [(1, 0), (2, 0), (12, 1)])
+def test_an_unos_count_of_whole_buffers_is_not_taken_for_a_backlog(
+    pty, monkeypatch, writes_in_flight, flushes
+):
+    port, buffers, flushed = Port(pty[1]), 0, []
+    monkeypatch.setattr(serial.Serial, "out_waiting", property(lambda _: 1280 * buffers))  # as cdc-acm counts
+    monkeypatch.setattr(termios, "tcflush", lambda *arguments: flushed.append(arguments))
+    for waiting in [0] * 50 + list(range(writes_in_flight)):
+        buffers = waiting
+        port.write(Frame(Kind.LEASE, 1, 1, bytes(4)).encode())
+    buffers = writes_in_flight
+    port.discard_backlog()
+    assert len(flushed) == flushes
     port.close()
 
 

@@ -5,59 +5,10 @@ import random
 import pytest
 
 from firmware_bridge import Cause, Edge, EdgeKind, Reason, Refusal, Waveform
-from firmware_bridge.session import EmergencyStop, Lost, Session
-from firmware_bridge.wire import Decoder, Kind
+from firmware_bridge.session import EmergencyStop, Lost
+from firmware_bridge.wire import Kind
 from tests.firmware_bridge.bench import near
-
-STEP_S = 0.0005
-
-
-class Rig:
-    """The host's clock is offset from the board's, which runs 0.5 % fast."""
-
-    def __init__(self, bench):
-        self.board = bench.board
-        self.now_s = self.host_s(bench.now_s)
-        self.session = Session(bench.welcome, self.now_s)
-        self.loses = lambda frame: False
-        self.events, self.edges, self.sent = [], [], []
-        self._down, self._up = Decoder(), Decoder()
-        self.run(1.0)
-        assert self.session.synchronised
-
-    def host_s(self, board_s):
-        return 7000 + board_s / 1.005
-
-    def run(self, duration_s, renewing=False, host_awake=True):
-        for step in range(round(duration_s / STEP_S)):
-            if host_awake:
-                self.session.poll(self.now_s)
-                if renewing and step % 16 == 0:
-                    self.session.renew(self.now_s + 0.04, self.now_s)
-            self.sent += (frames := self._down.feed(self.session.take_bytes()))
-            self.board.receive(self._carry(frames))
-            self.now_s += STEP_S
-            self.board.run_until((self.now_s - 7000) * 1.005)
-            if host_awake:
-                self.session.receive(self._carry(self._up.feed(self.board.take_bytes())), self.now_s)
-            self.events += self.session.take_events()
-            self.edges += [self.host_s(edge.board_s) for edge in self.board.take_edges()]
-
-    def schedule(self, burst_id, lead_s=0.05, length_s=0.3):
-        start_s = self.now_s + lead_s
-        self.session.schedule(burst_id, start_s, start_s + length_s, Waveform(), self.now_s)
-        return start_s, start_s + length_s
-
-    def lose_next(self, kind, count=1):
-        fates = iter([True] * count)
-        self.loses = lambda frame: frame.kind == kind and next(fates, False)
-
-    @property
-    def story(self):
-        return [(e.burst_id, e.kind, e.cause) if isinstance(e, Edge) else e for e in self.events]
-
-    def _carry(self, frames):
-        return b"".join(frame.encode() for frame in frames if not self.loses(frame))
+from tests.firmware_bridge.session_rig import Rig
 
 
 @pytest.fixture
@@ -181,7 +132,29 @@ def test_a_device_reset_is_noticed_at_the_next_ping(rig):
     assert "restarted" in rig.events[0].why
 
 
-@pytest.mark.parametrize("values", [(19, 50, 100), (50, 121, 100), (50, 50, 0), (float("nan"), 50, 100)])
+@pytest.mark.parametrize(
+    "values", [(19, 50, 100), (50, 121, 100), (50, 50, 0), (float("nan"), 50, 100), (50, 50, 100, -1)]
+)
 def test_an_impossible_waveform_cannot_be_made(values):
     with pytest.raises(ValueError, match="must lie within"):
         Waveform(*values)
+
+
+def test_a_device_that_only_cannot_be_heard_still_gets_a_stop_before_the_host_falls_silent(rig):
+    rig.schedule(1, length_s=1.0)
+    rig.run(0.1, renewing=True)
+    rig.loses = lambda frame: frame.kind >= Kind.WELCOME
+    rig.run(0.3, renewing=True)
+    assert rig.sent[-1].kind == Kind.STOP
+    assert len(rig.edges) == 2
+
+
+def test_the_host_speaks_again_when_late_answers_arrive(rig):
+    late = []
+    rig.loses = lambda frame: frame.kind == Kind.ACK and not late.append(frame.encode())
+    rig.run(0.26)
+    rig.loses = lambda frame: False
+    rig.session.receive(b"".join(late), rig.now_s)
+    planned = rig.schedule(1)
+    rig.run(0.4, renewing=True)
+    assert rig.edges == [near(host_s, 0.001) for host_s in planned]
