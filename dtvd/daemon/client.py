@@ -1,6 +1,5 @@
 """Asks a running daemon something. It imports little, so that a stop arrives quickly."""
 
-import json
 import socket
 import time
 from pathlib import Path
@@ -8,9 +7,9 @@ from typing import Any
 
 import zmq
 
+from dtvd.daemon.actions import TIMEOUT_S
 from dtvd.daemon.state_dir import CONTROL_SOCKET, socket_path
-
-TIMEOUT_S = 2.0
+from dtvd.documents import parse_json
 
 
 class NoAnswer(Exception):
@@ -28,10 +27,13 @@ def ask(state_dir: Path, command: str, timeout_s: float = TIMEOUT_S, **more: obj
             with zmq.Context() as context, context.socket(zmq.REQ) as line:
                 line.linger = 0
                 line.connect(f"ipc://{path}")
-                line.send_json({"command": command, "expires_host_s": time.monotonic() + timeout_s} | more)
+                request = {"command": command, "expires_host_s": time.monotonic() + timeout_s} | more
+                line.send_json(
+                    request, ensure_ascii=False
+                )  # escaped, a long note would exceed the size limit
                 if not line.poll(round(1000 * timeout_s)):
                     raise TimeoutError
-                reply: dict[str, Any] = json.loads(line.recv())
+                reply: dict[str, Any] = parse_json(line.recv())
                 return reply
     except PermissionError as error:
         raise NoAnswer(f"{state_dir}: permission denied; join the group that owns it") from error

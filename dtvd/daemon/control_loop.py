@@ -10,10 +10,11 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from dtvd.cardiac.samples import RATE_HZ, Samples
-from dtvd.control.alarms import Alarm
+from dtvd.control.alarms import EQUIPMENT_ALARMS, Alarm, AlarmState
 from dtvd.control.controller import Controller
+from dtvd.control.dose import Dose
 from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, StopNow
-from dtvd.control.inputs import BurstMissed, Condition, Input, OperatorCommand, SignalBreak
+from dtvd.control.inputs import BurstMissed, Condition, DoseSet, Input, OperatorCommand, SignalBreak
 from dtvd.daemon.sources.interface import Block
 from dtvd.daemon.sources.urgency import NEAR_QRS_S, Urgency
 from dtvd.sessions.format import Codec, Record, decision_record, input_record, note_record
@@ -55,14 +56,11 @@ class ControlLoop:
         self.vibrator: Vibrator | None = None
         self._codec, self._lease_s, self._journals = codec, lease_ms / 1000, journals
         self._on_event, self._host_clock_s = on_event, host_clock_s
-        burst = controller.settings.burst
-        self._waveform = Waveform(
-            burst.frequency_hz, burst.sweep_to_hz or burst.frequency_hz, burst.amplitude_percent
-        )
         self._clock: SampleClock | None = None
         self._stream_first_sample = 0
         self._new_stream = True
         self._renewed_host_s = -math.inf
+        self._link_facts: dict[str, object] = {}  # which firmware drives: every session needs that
         self._conditions: dict[Alarm, str | None] = {}
         self.urgency = Urgency()  # begins when the open burst's lease is first needed
         self.sample_age_s = 0.0  # of the newest sample, when it had been checked
@@ -72,6 +70,18 @@ class ControlLoop:
         self._new_stream = True
         if self.controller.samples_seen:
             self._apply(SignalBreak())
+
+    def change_controller(self, fresh: Controller) -> None:
+        """Go on with a new controller, whose samples count from 0. It inherits only the rig's own alarms."""
+        assert not self.controller.open_burst, "a treatment is stopped before its controller is replaced"
+        old, self.controller = self.controller, fresh
+        self._stream_first_sample -= old.samples_seen
+        if self._link_facts:
+            self.note("LinkOpened", **self._link_facts)
+        for alarm in (alarm for alarm in old.alarms.shown() if alarm in EQUIPMENT_ALARMS):
+            self._apply(Condition(alarm, True, self._conditions.get(alarm) or ""))
+            if old.alarms.state(alarm) is AlarmState.LATCHED:
+                self._apply(Condition(alarm, False))
 
     def on_block(self, block: Block) -> None:
         controller = self.controller
@@ -105,6 +115,9 @@ class ControlLoop:
         assert isinstance(answer, CommandAnswered)
         return answer
 
+    def set_dose(self, dose: Dose) -> None:
+        self._apply(DoseSet(dose))
+
     def set_condition(self, alarm: Alarm, detail: str | None) -> None:
         """Say what is wrong, or with None that nothing is. Only a change goes any further."""
         if self._conditions.get(alarm) != detail:
@@ -124,6 +137,8 @@ class ControlLoop:
         self._missed(refusal.burst_id)
 
     def note(self, kind: str, **facts: object) -> None:
+        if kind == "LinkOpened":
+            self._link_facts = facts
         self._record(note_record(kind, self.controller.samples_seen, **facts))
 
     def _missed(self, burst_id: int | None) -> None:
@@ -137,6 +152,11 @@ class ControlLoop:
         self._tell(events)
         return events
 
+    @property
+    def _burst_target(self) -> Vibrator | None:
+        """In a sham visit the vibrator gets neither a burst nor a lease, and it needs both to drive."""
+        return None if self.controller.sham else self.vibrator
+
     def _drive(self, events: list[Event]) -> None:
         burst = self.controller.open_burst
         self.urgency = self._urgency_of(burst) if burst else Urgency()
@@ -146,10 +166,14 @@ class ControlLoop:
             if isinstance(event, StopNow):
                 self.vibrator.stop_now()
             # In a backlog, one block can hold both a plan and its end.
-            elif isinstance(event, PlanBurst) and event is burst:
+            elif isinstance(event, PlanBurst) and event is burst and (target := self._burst_target):
                 start_host_s, stop_host_s = self._host_s(event.start_sample), self._host_s(event.stop_sample)
                 start_host_s += self._clock.lag_s  # while the clock is in doubt, start late and stop early
-                self.vibrator.schedule(event.burst_id, start_host_s, stop_host_s, self._waveform)
+                dose = self.controller.dose
+                waveform = Waveform(
+                    dose.frequency_hz, dose.sweep_to_hz or dose.frequency_hz, dose.amplitude_percent
+                )
+                target.schedule(event.burst_id, start_host_s, stop_host_s, waveform)
 
     def _urgency_of(self, burst: PlanBurst) -> Urgency:
         start_host_s, stop_host_s = self._host_s(burst.start_sample), self._host_s(burst.stop_sample)
@@ -158,9 +182,10 @@ class ControlLoop:
     def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:
         until_host_s = newest_host_s + self._lease_s
         needed = self.urgency.from_host_s <= now_host_s < until_host_s
-        if self.vibrator and needed and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
+        target = self._burst_target
+        if target and needed and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
             self._renewed_host_s = newest_host_s
-            self.vibrator.renew(until_host_s)
+            target.renew(until_host_s)
 
     def _host_s(self, sample: int) -> float:
         assert self._clock, "a burst cannot be planned before a sample has come"

@@ -2,53 +2,117 @@
 
 import asyncio
 import json
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import zmq.asyncio
 
-from dtvd.control.events import Command, CommandAnswered
+from dtvd.control.events import Command
+from dtvd.daemon.actions import Action
+from dtvd.daemon.study.visits import Visits
+from dtvd.documents import parse_json
+from dtvd.errors import InputError
+from dtvd.file_errors import BadInput
+from dtvd.sessions.operator_text import checked_code, checked_note
 
-STATUS, SCENARIO = "status", "scenario"
 PAUSE_S = 0.005  # between requests, so that no flood of them can crowd out the samples
+_DOSE_FIELDS = ("amplitude_percent", "frequency_hz", "sweep_to_hz")
 
 
-async def serve(
-    socket: zmq.asyncio.Socket,
-    obey: Callable[[Command], CommandAnswered],
-    switch: Callable[[str], None],
-    status: Callable[[], dict[str, Any]],
-) -> None:
-    while True:
-        sender, *frames = await socket.recv_multipart()
-        ok, message = _answer(frames[-1], obey, switch)
-        reply = json.dumps({"ok": ok, "message": message, "status": status()}).encode()
-        # A ROUTER never blocks: it drops what a client does not collect.
-        await socket.send_multipart([sender, *frames[:-1], reply])
-        await asyncio.sleep(PAUSE_S)
+class ControlSocket:
+    """A request that has to wait for the disk is answered later, so that a Stop never queues behind it."""
 
+    def __init__(
+        self,
+        socket: zmq.asyncio.Socket,
+        visits: Visits,
+        switch: Callable[[str], None],
+        status: Callable[[], dict[str, Any]],
+    ) -> None:
+        self._socket, self._visits, self._switch, self._status = socket, visits, switch, status
+        self._busy = False  # with an admission or a discharge
 
-def _answer(
-    body: bytes, obey: Callable[[Command], CommandAnswered], switch: Callable[[str], None]
-) -> tuple[bool, str]:
-    try:
-        request = json.loads(body)
-        command = word if (word := request["command"]) in (STATUS, SCENARIO) else Command(word)
-        expired = time.monotonic() > request.get("expires_host_s", float("inf"))
-    except (ValueError, KeyError, TypeError, RecursionError):
-        known = ", ".join([*Command, STATUS, SCENARIO])
-        return False, f'send {{"command": NAME}} as JSON, with one of: {known}'
-    if command == STATUS:
-        return True, ""
-    # An operator who was told "no answer" must not find the treatment started later.
-    if expired and command is not Command.STOP:
-        return False, "the request arrived after its sender had given up"
-    if command == SCENARIO:
+    async def serve(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                *envelope, body = await self._socket.recv_multipart()
+                try:
+                    answer = self._answer(body)
+                except InputError as refusal:
+                    await self._reply(envelope, False, str(refusal))
+                else:
+                    if isinstance(answer, str):
+                        await self._reply(envelope, True, answer)
+                    else:
+                        self._busy = True
+                        tasks.create_task(self._reply_later(envelope, answer))
+                await asyncio.sleep(PAUSE_S)
+
+    async def _reply_later(self, envelope: list[bytes], answer: Awaitable[str]) -> None:
         try:
-            switch(name := str(request.get("name")))
-        except ValueError as error:
-            return False, str(error)
-        return True, f"the scenario is {name}"
-    answer = obey(command)
-    return answer.accepted, answer.message
+            ok, message = True, await answer
+        except InputError as refusal:
+            ok, message = False, str(refusal)
+        self._busy = False
+        await self._reply(envelope, ok, message)
+
+    async def _reply(self, envelope: list[bytes], ok: bool, message: str) -> None:
+        reply = json.dumps({"ok": ok, "message": message, "status": self._status()}).encode()
+        # A ROUTER never blocks: it drops what a client does not collect.
+        await self._socket.send_multipart([*envelope, reply])
+
+    def _answer(self, body: bytes) -> str | Awaitable[str]:
+        """Raises `InputError` to refuse."""
+        try:
+            request = parse_json(body)
+            action, expires_host_s = Action(request["command"]), request.get("expires_host_s", math.inf)
+            expired = time.monotonic() > expires_host_s
+        except (BadInput, ValueError, KeyError, TypeError) as error:
+            known = ", ".join(Action)
+            raise InputError(f'send {{"command": NAME}} as JSON, with one of: {known}') from error
+        if action not in (Action.STOP, Action.STATUS):
+            if expired:  # an operator who was told "no answer" must not find the treatment started later
+                raise InputError("the request arrived after its sender had given up")
+            if self._busy:
+                raise InputError("a visit is being opened or closed; try again in a moment")
+        return self._obey(action, request, expires_host_s)
+
+    def _obey(self, action: Action, request: dict[str, Any], expires_host_s: float) -> str | Awaitable[str]:
+        visits = self._visits
+        match action:
+            case Action.STATUS:
+                return ""
+            case Action.SCENARIO:
+                try:
+                    self._switch(name := str(request.get("name")))
+                except ValueError as error:
+                    raise InputError(str(error)) from error
+                return f"the scenario is {name}"
+            case Action.ADMIT:
+                return visits.admit(checked_code(request.get("code")), _flag(request, "sham"), expires_host_s)
+            case Action.DISCHARGE:
+                return visits.discharge()
+            case Action.NOTE:
+                return visits.note(checked_note(request.get("text")), _flag(request, "adverse_event"))
+            case Action.DOSE:
+                return visits.dose(_dose_changes(request))
+            case Action.START if visits.standing_by:
+                return visits.start_unnamed(expires_host_s)
+        return visits.command(Command(action))
+
+
+def _flag(request: dict[str, Any], name: str) -> bool:
+    """Nothing is guessed: "false" as text must not put a participant in the wrong arm."""
+    if not isinstance(value := request.get(name, False), bool):
+        raise InputError(f"{name} must be true or false")
+    return value
+
+
+def _dose_changes(request: dict[str, Any]) -> dict[str, int | None]:
+    changes = {name: request[name] for name in _DOSE_FIELDS if request.get(name) is not None}
+    for name, value in changes.items():
+        if type(value) is not int:
+            raise InputError(f"{name} must be a whole number")
+    return changes | ({"sweep_to_hz": None} if changes.get("sweep_to_hz") == 0 else {})

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from dtvd.daemon.sources.interface import IsolatedSource, Source
@@ -23,6 +24,7 @@ class Rig:
     vibrator: str  # "real" or "simulated"
     on_edge: Callable[[Edge], None] = lambda edge: None
     simulation: Simulation | None = None
+    recording: Path | None = None  # that is played
 
     @property
     def witness(self) -> bool:

@@ -18,23 +18,24 @@ from dtvd.control.alarms import Alarm, AlarmState
 from dtvd.control.controller import Controller
 from dtvd.control.events import AlarmChanged, Event, ModeChanged
 from dtvd.control.narration import narrate
-from dtvd.daemon import control_socket
+from dtvd.control.visit import Occupant
 from dtvd.daemon.config import Config
 from dtvd.daemon.control_loop import ControlLoop
+from dtvd.daemon.control_socket import ControlSocket
 from dtvd.daemon.link_keeper import LinkKeeper
 from dtvd.daemon.notify import Notifier
 from dtvd.daemon.realtime import become_punctual, realtime_priority
-from dtvd.daemon.recorder import Recorder
 from dtvd.daemon.rig import Rig
 from dtvd.daemon.sockets import bound
 from dtvd.daemon.sources.acquisition import Acquisition
 from dtvd.daemon.sources.interface import SourceError, SourceFault
-from dtvd.daemon.state_dir import CONTROL_SOCKET, TELEMETRY_SOCKET
+from dtvd.daemon.state_dir import CONTROL_SOCKET, SESSIONS, TELEMETRY_SOCKET
 from dtvd.daemon.status import StatusBoard
+from dtvd.daemon.study.archive import Archive
+from dtvd.daemon.study.visits import Visits
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
 from dtvd.errors import InputError
-from dtvd.sessions.format import Codec, gains_for
-from dtvd.sessions.writer import SessionWriter
+from dtvd.sessions.format import FAILED, RECORDING_ENDED, Codec, gains_for
 from firmware_bridge import PortBusyError
 
 _log = logging.getLogger(__name__)
@@ -58,11 +59,22 @@ class Service:
 
     def __init__(self, config: Config, model: Model, rig: Rig, state_dir: Path) -> None:
         self._config, self._model, self._rig, self._state_dir = config, model, rig, state_dir
-        self._controller = Controller(config, model, witness=rig.witness)
-        self._board, self._notifier = StatusBoard(self._controller), Notifier()
+        self._notifier = Notifier()
         self._daq_answered = asyncio.Event()
         self._streaming = False
         self._daq_fault: SourceFault | None = None  # since the DAQ last opened
+
+    @property
+    def _controller(self) -> Controller:
+        return self._loop.controller
+
+    def _new_controller(self, occupant: Occupant, sham: bool) -> Controller:
+        """It is about to take over, so the status follows it from its first event."""
+        controller = Controller(
+            self._config, self._model, witness=self._rig.witness, sham=sham, occupant=occupant
+        )
+        self._board = StatusBoard(controller)
+        return controller
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -77,20 +89,20 @@ class Service:
         with ExitStack() as stack:
             control = self._assemble(stack)
             work = self._spawn(self._work(control, stack))
-            why = "an error"
+            why = FAILED
             try:
                 why = await self._outcome
             except InputError:
-                if not self._controller.samples_seen:  # a refused start is no run
-                    stack.callback(shutil.rmtree, self._session_path, ignore_errors=True)
+                if self._archive.open and not self._controller.samples_seen:  # a refused start is no run
+                    stack.callback(shutil.rmtree, self._archive.open.path, ignore_errors=True)
                 raise
             finally:
                 self._keeper.close()
                 work.cancel()
                 self._notifier.send("STOPPING=1")
                 await asyncio.wait([work])
-                if not self._recorder.close(why):
-                    _log.error("The end of the session could not be written: %s", self._recorder.trouble())
+                if not self._archive.close(why):
+                    _log.error("The end of the session could not be written: %s", self._archive.trouble())
             _log.info("Stopped: %s", why)
 
     def _assemble(self, stack: ExitStack) -> zmq.asyncio.Socket:
@@ -107,23 +119,23 @@ class Service:
 
         # After the sockets, so that ZeroMQ's thread is not tied to the control loop's core.
         self._priority = become_punctual(config.service.realtime_priority)
-        about = {"signals": rig.signals, "vibrator": rig.vibrator, "witness": rig.witness}
+        self._about = {"signals": rig.signals, "vibrator": rig.vibrator, "witness": rig.witness}
         if rig.simulation:
-            about["scenario"] = rig.simulation.scenario
-        sessions, channels = self._state_dir / "sessions", rig.source.channels
-        try:
-            writer = SessionWriter(
-                sessions, channels, config.model_dump(exclude_none=True), self._model.document, about
-            )
-        except OSError as error:
-            raise InputError(f"{sessions}: cannot record a session: {error.strerror}") from error
-        self._session_path = writer.path.absolute()
-        self._about = about | {"session": str(self._session_path), "realtime_priority": self._priority}
-        self._recorder = Recorder(writer)
+            self._about["scenario"] = rig.simulation.scenario
+        if rig.recording:
+            self._about["recording"] = str(rig.recording)
+        channels = rig.source.channels
+        self._archive = Archive(self._state_dir / SESSIONS, channels, config, self._model)
         self._telemetry = Telemetry(publisher, [c.name for c in channels], [c.unit for c in channels])
-        journals = (self._recorder, self._telemetry)
         self._loop = ControlLoop(
-            self._controller, Codec(gains_for(channels)), config.vibrator.lease_ms, journals, self._on_event
+            self._new_controller(Occupant.UNNAMED, sham=False),
+            Codec(gains_for(channels)),
+            config.vibrator.lease_ms,
+            (self._archive, self._telemetry),
+            self._on_event,
+        )
+        self._visits = Visits(
+            self._loop, self._archive, self._new_controller, self._about, self._on_change_over
         )
         self._keeper = LinkKeeper(rig, self._loop)
         return control
@@ -144,7 +156,9 @@ class Service:
         except TimeoutError:
             self._loop.set_condition(Alarm.DAQ_LOST, DRIVER_HANGS)
 
-        _log.info("Signals: %(signals)s. Vibrator: %(vibrator)s. Recording to %(session)s", self._about)
+        session = self._archive.open
+        storing = f"Recording to {session.path}" if session else "Standing by for the next admission."
+        _log.info("Signals: %s. Vibrator: %s. %s", self._rig.signals, self._rig.vibrator, storing)
         if not self._priority:
             _log.warning(
                 "No real-time priority: under load, stops will come later and bursts will be cut short."
@@ -157,7 +171,7 @@ class Service:
         self._notifier.send(f"READY=1\nSTATUS={self._controller.mode}")
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keeper.reconnect_for_ever())
-            tasks.create_task(control_socket.serve(control, self._loop.command, self._switch, self._status))
+            tasks.create_task(ControlSocket(control, self._visits, self._switch, self._status).serve())
             tasks.create_task(self._supervise())
 
     async def _supervise(self) -> None:
@@ -178,14 +192,20 @@ class Service:
                 self._notifier.send("WATCHDOG=1")
             if self._streaming and silent_ticks >= SILENT_TICKS:
                 self._loop.set_condition(Alarm.DAQ_LOST, DRIVER_HANGS)
-            self._loop.set_condition(Alarm.DISK_FULL, self._recorder.trouble())
+            self._loop.set_condition(Alarm.DISK_FULL, self._archive.trouble())
             if ticks % STATUS_TICKS == 0:
                 self._telemetry.publish("status", self._status())
 
     def _status(self) -> dict[str, Any]:
         flowing = self._controller.alarms.state(Alarm.DAQ_LOST) is not AlarmState.ACTIVE
         age_ms = round(1000 * self._loop.sample_age_s, 1) if flowing else None
-        return self._board.snapshot(samples_flow=flowing) | {"sample_age_ms": age_ms} | self._about
+        own = {"sample_age_ms": age_ms, "realtime_priority": self._priority}
+        return self._board.snapshot(samples_flow=flowing) | own | self._about | self._visits.status()
+
+    def _on_change_over(self) -> None:
+        """Subscribers learn of the new session before they get any of its samples."""
+        self._telemetry.begin_session()
+        self._telemetry.publish("status", self._status())
 
     def _switch(self, scenario: str) -> None:
         if self._rig.simulation is None:
@@ -203,7 +223,7 @@ class Service:
     def _on_daq_error(self, error: SourceError) -> None:
         self._streaming = False
         if error.kind is SourceFault.ENDED:
-            self._end("the recording ended")
+            self._end(RECORDING_ENDED)
         elif error.kind in HOPELESS and not self._daq_answered.is_set():
             self._end(InputError(str(error)))
         elif error.kind is not self._daq_fault:  # the driver's text differs on each retry: it names the task

@@ -7,7 +7,9 @@ from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import ALARMS
 from dtvd.control.controller import Controller
 from dtvd.control.events import BeatSeen, CalibrationEnded, Event, ModeChanged, PlanBurst
+from dtvd.control.modes import Mode
 from dtvd.control.settings import Settings
+from dtvd.daemon.study.placement import PlacementMeters
 from dtvd.sessions.calibration_marks import MarkCollector
 
 STATUS_VERSION = 1
@@ -18,19 +20,20 @@ class StatusBoard:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._beat: BeatSeen | None = None
-        self._picks = MarkCollector()
+        self._marks, self._meters = MarkCollector(), PlacementMeters()
         self._calibration: dict[str, Any] | None = None
         self._mode_why = "the service started"
         self._settings = controller.settings.model_dump(include=set(Settings.model_fields))
         self._bursts = 0
 
     def see(self, event: Event) -> None:
-        self._picks.see(event)
+        self._marks.see(event)
+        self._meters.see(event)
         match event:
             case BeatSeen():
                 self._beat = event
             case CalibrationEnded():
-                self._calibration = asdict(event) | {"cycles": self._picks.take(event)}
+                self._calibration = asdict(event) | {"cycles": self._marks.take(event)}
             case ModeChanged():
                 self._mode_why = event.why
             case PlanBurst():
@@ -39,6 +42,7 @@ class StatusBoard:
     def snapshot(self, *, samples_flow: bool) -> dict[str, Any]:
         controller, panel, beat = self._controller, self._controller.alarms, self._beat
         fresh = beat and samples_flow and controller.samples_seen - beat.sample < RATE_HOLDS_SAMPLES
+        most_percent, placing = controller.settings.burst.amplitude_percent, controller.mode is Mode.PLACEMENT
         return {
             "version": STATUS_VERSION,
             "mode": controller.mode,
@@ -59,6 +63,10 @@ class StatusBoard:
             "cycles_gathered": controller.cycles_gathered,
             "cycles_needed": controller.settings.calibration.cycles,
             "treatment_left_ms": controller.treatment_left_ms,
+            "visit_left_ms": controller.visit_left_ms,
+            "dose": asdict(controller.dose)
+            | {"most_amplitude_percent": most_percent, "text": str(controller.dose)},
+            "placement": self._meters.read(controller.withholding) if placing else None,
             "bursts_planned": self._bursts,
             "samples": controller.samples_seen,
             "settings": self._settings,

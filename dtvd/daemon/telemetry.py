@@ -49,6 +49,10 @@ class Telemetry:
             self._samples_sent += self._samples_waiting
             self._blocks, self._samples_waiting = [], 0
 
+    def begin_session(self) -> None:
+        """The samples count from 0 again."""
+        self._blocks, self._samples_sent, self._samples_waiting = [], 0, 0
+
     def add_record(self, record: Record) -> None:
         self.publish(_TOPICS.get(record["type"], "event"), record)
 

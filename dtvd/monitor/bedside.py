@@ -14,6 +14,7 @@ from dtvd.offline.drive_log import DriveLog
 from dtvd.report.cycles import Beat, Closures, Cycle, expecting, lay_out
 from dtvd.sessions.format import Record
 
+STANDBY = "standby"  # in place of a session's name
 RECENT_BEATS = 20  # four rounds of listening beats, so the share covered does not swing with them
 LONGEST_REST_MS = 1500  # a cycle at the slowest treated rate
 
@@ -35,7 +36,7 @@ class Bedside:
         self._seq = -1
 
     def see(self, topic: str, body: Record, data: bytes = b"") -> None:
-        session = PurePath(body["session"]).name if topic == "status" else self.session
+        session = PurePath(body["session"] or STANDBY).name if topic == "status" else self.session
         if body["seq"] <= self._seq or (self.session and session != self.session):
             self._forget()  # another run, whose samples count from 0 again
         self._seq = body["seq"]

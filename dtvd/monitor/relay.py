@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 
 from dtvd.control.events import Command
-from dtvd.daemon.client import TIMEOUT_S, ask
+from dtvd.daemon.actions import TIMEOUT_S
+from dtvd.daemon.client import ask
 
 Answer = tuple[bool, str]
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from aiohttp import WSMsgType, hdrs, web
 
 from dtvd.control.events import Command
+from dtvd.daemon.actions import Action
 from dtvd.daemon.client import NoAnswer
-from dtvd.daemon.control_socket import SCENARIO
 from dtvd.errors import InputError
 from dtvd.monitor import access
 from dtvd.monitor.feed import Cursor, Feed
@@ -88,7 +88,7 @@ async def serving(feed: Feed, relay: Relay, token: str, listener: socket.socket)
     app.router.add_get("/", routes.page)
     app.router.add_static("/static", STATIC)
     app.router.add_get("/api/v1/live", routes.live)
-    app.router.add_post(f"/api/v1/{{command:{'|'.join([*Command, SCENARIO])}}}", routes.command)
+    app.router.add_post(f"/api/v1/{{command:{'|'.join([*Command, Action.SCENARIO])}}}", routes.command)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSING_S)
     await runner.setup()
     try:

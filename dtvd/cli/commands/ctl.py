@@ -2,96 +2,125 @@
 
 import json
 import sys
-from collections.abc import Iterator
-from enum import StrEnum
+import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from dtvd.cli import options
+from dtvd.cli import options, output
+from dtvd.cli.status_lines import describe_filing, status_lines
+from dtvd.daemon.actions import Action
 from dtvd.daemon.state_dir import DEFAULT_STATE_DIR
 from dtvd.errors import InputError
 
 REFUSED, NO_ANSWER = 1, 3
-
-
-class Action(StrEnum):
-    START = "start"
-    STOP = "stop"
-    RECALIBRATE = "recalibrate"
-    ACK = "ack"
-    STATUS = "status"
-    SCENARIO = "scenario"
+REPORT_WAIT_S, REPORT_POLL_S = 20.0, 0.25  # an hour's report takes a few seconds
 
 
 def ctl(
-    action: Action,
-    name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="The scenario that a simulated patient changes to.")
+    action: Annotated[Action, typer.Argument(metavar="ACTION", help="One of the actions above.")],
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TEXT]", help="The participant's code, the note, or the scenario's name."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the status as JSON.")] = False,
+    sham: Annotated[bool, typer.Option("--sham", help="With admit: the vibrator stays off.")] = False,
+    amplitude: Annotated[
+        int | None, typer.Option(metavar="PERCENT", help="With dose: up to the settings file's amplitude.")
+    ] = None,
+    frequency: Annotated[int | None, typer.Option(metavar="HZ", help="With dose: the frequency.")] = None,
+    sweep_to: Annotated[
+        int | None, typer.Option(metavar="HZ", help="With dose: each burst sweeps to this; 0 for no sweep.")
+    ] = None,
+    adverse: Annotated[bool, typer.Option("--adverse", help="With note: mark an adverse event.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer and the status as JSON.")] = False,
     state_dir: options.StateDir = DEFAULT_STATE_DIR,
 ) -> None:
-    """Command the running service, or ask how it is. Exits 1 if refused, and 3 without an answer."""
+    """Operate the running service, or ask how it is.
+
+    \b
+    admit CODE     Begin a participant's visit, in a session of its own.
+                   CODE is the study's pseudonym, never a name.
+    place          Check the sensors' positions. It never vibrates.
+    dose           Show or change the dose. The amplitude can change at any
+                   time, and the frequency between treatments.
+    start          Begin a treatment: calibrate, then vibrate in diastole.
+    stop           End the treatment or the placement at once.
+    recalibrate    Measure the valves' timing again during a treatment.
+    note TEXT      Add a note, with the time, to the visit's record.
+    ack            Acknowledge the alarms whose cause is gone.
+    discharge      End the visit, write its report, and stand by.
+    status         Show the participant, mode, dose, alarms and heart rate.
+    scenario NAME  Change what happens to a simulated patient.
+
+    It exits with 0 if the action was done, 1 if the service refused it, 2 for a mistake in the command,
+    and 3 if no service answered.
+    """
     from dtvd.daemon.client import NoAnswer, ask
 
-    if action is Action.SCENARIO:
-        options.scenario_named(name or "")
-    elif name and action is not Action.STOP:  # a slip of the hand must not hold up a stop
-        raise InputError(f"{name}: only `ctl scenario` takes a name")
+    request: dict[str, Any] = {}
+    if action is not Action.STOP:  # a slip of the hand must not hold up a stop
+        request = _text_fields(action, " ".join(words or ()))
+        for owner, option, field, value in (
+            (Action.ADMIT, "--sham", "sham", sham or None),
+            (Action.DOSE, "--amplitude", "amplitude_percent", amplitude),
+            (Action.DOSE, "--frequency", "frequency_hz", frequency),
+            (Action.DOSE, "--sweep-to", "sweep_to_hz", sweep_to),
+            (Action.NOTE, "--adverse", "adverse_event", adverse or None),
+        ):
+            if value is not None:
+                if action is not owner:
+                    raise InputError(f"{option} goes with `ctl {owner}`")
+                request[field] = value
+        # `admit P01 sham` must not admit "P01 sham" to the active arm.
+        if action is Action.ADMIT and len(words or ()) > 1:
+            raise InputError("`ctl admit` takes one code; put it in quotes if it has spaces")
     try:
-        reply = ask(state_dir, action, name=name)
+        reply = ask(state_dir, action, action.timeout_s, **request)
     except NoAnswer as error:
-        print(f"dtvd: {error}", file=sys.stderr)
+        output.complain(error)
         raise typer.Exit(NO_ANSWER) from error
+    if not (as_json or action is Action.STATUS):
+        if reply["ok"]:
+            print(output.printable(f"{action}: {reply['message']}"), flush=True)
+        else:
+            output.complain(f"{action} refused: {reply['message']}")
+    if filed := action is Action.DISCHARGE and reply["ok"]:
+        reply["status"] = _await_report(state_dir, reply["status"])
     if as_json:
         print(json.dumps({"ok": reply["ok"], "message": reply["message"]} | reply["status"]))
+    elif filed:
+        print(output.printable(describe_filing(reply["status"]["last_visit"])))
     elif action is Action.STATUS:
-        _print_status(reply["status"])
-    elif reply["ok"]:
-        print(f"{action}: {reply['message']}")
-    else:
-        print(f"dtvd: {action} refused: {reply['message']}", file=sys.stderr)
+        for name, text in status_lines(reply["status"]):
+            print(f"{name:14}{output.printable(text)}")
     if not reply["ok"]:
-        raise typer.Exit(REFUSED)
+        sys.exit(REFUSED)
 
 
-def _print_status(status: dict[str, Any]) -> None:
-    withheld = status["withholding"] not in (None, status["mode"])
-    lines = [
-        ("Mode", status["mode"] + (f" (no vibration: {status['withholding']})" if withheld else "")),
-        *((alarm["priority"].upper() + " alarm", _describe_alarm(alarm)) for alarm in status["alarms"]),
-        ("Heart rate", f"{status['heart_rate_bpm']:.0f} bpm" if status["heart_rate_bpm"] else "unknown"),
-        ("Calibration", _describe_calibration(status["last_calibration"], status["samples"])),
-        *_describe_progress(status),
-        ("Bursts", f"{status['bursts_planned']} planned"),
-        ("Rig", "{signals} signals, {vibrator} vibrator".format_map(status)),
-        (
-            "Priority",
-            f"real time, {status['realtime_priority']}" if status["realtime_priority"] else "normal",
-        ),
-        ("Session", status["session"]),
-    ]
-    for name, text in lines:
-        print(f"{name:14}{text}")
+def _text_fields(action: Action, text: str) -> dict[str, Any]:
+    from dtvd.sessions.operator_text import checked_code, checked_note
+
+    if action is Action.ADMIT:
+        return {"code": checked_code(text)}
+    if action is Action.NOTE:
+        return {"text": checked_note(text)}
+    if action is Action.SCENARIO:
+        options.scenario_named(text)
+        return {"name": text}
+    if text:
+        raise InputError(f"{text}: only `ctl admit`, `ctl note` and `ctl scenario` take a name or text")
+    return {}
 
 
-def _describe_progress(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    if status.get("cycles_gathered") is not None:
-        yield "Gathered", "{cycles_gathered} of {cycles_needed} cycles".format_map(status)
-    if left_ms := status.get("treatment_left_ms"):
-        yield "Time left", "{}:{:02}".format(*divmod(left_ms // 1000, 60))
+def _await_report(state_dir: Path, status: dict[str, Any]) -> dict[str, Any]:
+    """The status once the report is there. The daemon writes it whether or not anyone waits."""
+    from dtvd.daemon.client import NoAnswer, ask
 
-
-def _describe_alarm(alarm: dict[str, str]) -> str:
-    if alarm["state"] == "latched":
-        return f"{alarm['alarm']}: its cause is gone; clear it with `dtvd ctl ack`"
-    return "{alarm}: {message}".format_map(alarm)
-
-
-def _describe_calibration(last: dict[str, Any] | None, samples: int) -> str:
-    if last is None:
-        return "none yet"
-    found = "R-MC {r_mc_ms:.0f} ms, R-AC {r_ac_ms:.0f} ms at {heart_rate_bpm:.0f} bpm"
-    result = (found if last["accepted"] else "refused: {reason}").format_map(last)
-    return f"{(samples - last['sample']) / 1000:.0f} s ago, {result}"
+    deadline_s = time.monotonic() + REPORT_WAIT_S
+    with suppress(NoAnswer):
+        while status["last_visit"]["stage"] == "reporting" and time.monotonic() < deadline_s:
+            time.sleep(REPORT_POLL_S)
+            status = ask(state_dir, Action.STATUS)["status"]
+    return status

@@ -81,7 +81,7 @@ def run(
             simulated = SimulatedSource(Patient(seed, course), block_samples, settings.burst)
             rig = Rig(simulated, port, "simulated", vibrator, simulated.feel, simulated)
         elif replay:
-            rig = Rig(recorded, port, "recorded", vibrator)
+            rig = Rig(recorded, port, "recorded", vibrator, recording=replay.resolve())
         else:
             from dtvd.daemon.sources.ni.isolated import isolated_daq
 

@@ -1,0 +1,63 @@
+"""The daemon's status in words, for `dtvd ctl`. A daemon of an older version sends fewer keys."""
+
+from collections.abc import Iterator
+from typing import Any
+
+Status = dict[str, Any]
+
+
+def status_lines(status: Status) -> Iterator[tuple[str, str]]:
+    if status.get("standby"):
+        yield "Participant", "nobody; standing by, and not recording"
+    elif status.get("participant"):
+        yield "Participant", "{participant}, {arm} arm".format_map(status)
+    withheld = status["withholding"] not in (None, status["mode"])
+    yield "Mode", status["mode"] + (f" (no vibration: {status['withholding']})" if withheld else "")
+    for alarm in status["alarms"]:
+        yield alarm["priority"].upper() + " alarm", _describe_alarm(alarm)
+    if dose := status.get("dose"):
+        yield "Dose", _describe_dose(dose) + ("; sham, so never delivered" if status["arm"] == "sham" else "")
+    yield "Heart rate", f"{status['heart_rate_bpm']:.0f} bpm" if status["heart_rate_bpm"] else "unknown"
+    yield "Calibration", _describe_calibration(status["last_calibration"], status["samples"])
+    for sensor, meter in (status.get("placement") or {}).items():
+        yield sensor.upper(), "{verdict}. {advice}".format_map(meter)
+    if status.get("cycles_gathered") is not None:
+        yield "Gathered", "{cycles_gathered} of {cycles_needed} cycles".format_map(status)
+    if (left_ms := status.get("treatment_left_ms") or status.get("visit_left_ms")) is not None:
+        yield "Time left", "{}:{:02}".format(*divmod(left_ms // 1000, 60))
+    yield "Bursts", f"{status['bursts_planned']} planned"
+    if note := status.get("last_note"):
+        yield "Notes", f"{status['notes']}; the last at {note['time'][11:19]}: {note['text']}"
+    yield "Rig", "{signals} signals, {vibrator} vibrator".format_map(status)
+    yield "Priority", f"real time, {status['realtime_priority']}" if status["realtime_priority"] else "normal"
+    if status["session"]:
+        yield "Session", status["session"]
+    elif filing := status.get("last_visit"):
+        yield "Last visit", f"{filing['participant'] or 'No participant'}. {describe_filing(filing)}"
+
+
+def describe_filing(filing: dict[str, Any]) -> str:
+    return {
+        "saving": "The session has not reached the disk yet. Check the disk, and keep dtvd running.",
+        "reporting": "The report is still being written, in {session}",
+        "filed": "The report is in {report}",
+        "failed": "The report could not be written ({trouble}). Try again with: dtvd report {session}",
+    }[filing["stage"]].format_map(filing)
+
+
+def _describe_dose(dose: dict[str, Any]) -> str:
+    return "{text} (the settings allow up to {most_amplitude_percent}%)".format_map(dose)
+
+
+def _describe_alarm(alarm: dict[str, str]) -> str:
+    if alarm["state"] == "latched":
+        return f"{alarm['alarm']}: its cause is gone; clear it with `dtvd ctl ack`"
+    return "{alarm}: {message}".format_map(alarm)
+
+
+def _describe_calibration(last: dict[str, Any] | None, samples: int) -> str:
+    if last is None:
+        return "none yet"
+    found = "R-MC {r_mc_ms:.0f} ms, R-AC {r_ac_ms:.0f} ms at {heart_rate_bpm:.0f} bpm"
+    result = (found if last["accepted"] else "refused: {reason}").format_map(last)
+    return f"{(samples - last['sample']) / 1000:.0f} s ago, {result}"
