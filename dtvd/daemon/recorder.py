@@ -14,9 +14,9 @@ from dtvd.sessions.writer import SessionWriter
 
 FLUSH_EVERY_S = 0.4  # with a slow sync on top, still under the one second that a power cut may cost
 LOW_SPACE_BYTES = 50_000_000  # an hour of signals: the alarm comes while there is still room
-STALLED_ITEMS = 1000  # about five seconds of blocks that the thread has not come back for
+STALLED_SAMPLES = 5000  # five seconds that the thread has not come back for
 # Beyond these, ten minutes or more wait for the disk. Memory must stay bounded, so the session ends there.
-MOST_ITEMS, MOST_UNWRITTEN_BYTES = 120_000, 10_000_000
+MOST_SAMPLES, MOST_UNWRITTEN_BYTES = 600_000, 10_000_000
 CLOSING_S = 5.0
 
 
@@ -26,7 +26,7 @@ class Recorder:
     def __init__(self, writer: SessionWriter) -> None:
         self._writer, self.path = writer, writer.path.absolute()
         self._queue: deque[Samples | Record] = deque()
-        self._samples = 0
+        self._samples = self._taken_samples = 0  # put into the queue, and taken from it by the thread
         self._disk_trouble: str | None = None
         self._given_up = False
         self._closing = threading.Event()
@@ -43,7 +43,7 @@ class Recorder:
         """Why the session is in danger, if it is."""
         if self._given_up or not (self._thread.is_alive() or self._closing.is_set()):
             return "Recording has stopped; restart dtvd once the disk works."
-        return "The disk does not answer." if len(self._queue) > STALLED_ITEMS else self._disk_trouble
+        return "The disk does not answer." if self._queued > STALLED_SAMPLES else self._disk_trouble
 
     def end(self, why: str) -> None:
         """Take no more. The thread goes on until all of the session is on the disk."""
@@ -63,14 +63,19 @@ class Recorder:
         self.end(why)
         return self.wait()
 
+    @property
+    def _queued(self) -> int:
+        """In samples, as blocks differ in size. Records count too, for they come even without a DAQ."""
+        return max(self._samples - self._taken_samples, len(self._queue))
+
     def _put(self, item: Samples | Record) -> None:
-        self._given_up |= len(self._queue) > MOST_ITEMS or self._writer.unwritten_bytes > MOST_UNWRITTEN_BYTES
+        self._given_up |= self._queued > MOST_SAMPLES or self._writer.unwritten_bytes > MOST_UNWRITTEN_BYTES
         if not self._given_up:
             self._samples += 0 if isinstance(item, dict) else item.shape[1]
             self._queue.append(item)
 
     def _run(self) -> None:
-        written_samples, closing = 0, False
+        closing = False
         while not closing:
             closing = self._closing.wait(FLUSH_EVERY_S)
             items = [self._queue.popleft() for _ in range(len(self._queue))]
@@ -79,10 +84,10 @@ class Recorder:
                     self._writer.add_record(item)
             if blocks := [item for item in items if not isinstance(item, dict)]:
                 self._writer.add_samples(np.concatenate(blocks, axis=1))
-                written_samples += sum(block.shape[1] for block in blocks)
+                self._taken_samples += sum(block.shape[1] for block in blocks)
             if items and not closing:
                 # The newest block's decisions may still be on their way: vouch only for the rest.
-                complete = written_samples - (blocks[-1].shape[1] if blocks else 0)
+                complete = self._taken_samples - (blocks[-1].shape[1] if blocks else 0)
                 now = datetime.now(UTC).isoformat(timespec="milliseconds")
                 self._writer.add_record(note_record("Synced", complete, time=now))
             self._disk_trouble = self._flush()

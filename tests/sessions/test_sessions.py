@@ -218,11 +218,11 @@ def test_the_alarm_comes_while_there_is_still_room(tmp_path, monkeypatch):
 def test_a_hung_disk_is_reported_and_memory_stays_bounded(tmp_path, monkeypatch):
     writer, hung, released = new_writer(tmp_path), threading.Event(), threading.Event()
     monkeypatch.setattr(writer, "flush", lambda: (hung.set(), released.wait()))
-    tape, block = recorder.Recorder(writer), np.zeros((3, 5))
+    tape, block = recorder.Recorder(writer), np.zeros((3, 100))
     hung.wait()
     for count, trouble in (
-        (recorder.STALLED_ITEMS + 1, "does not answer"),
-        (recorder.MOST_ITEMS, "has stopped"),
+        (recorder.STALLED_SAMPLES // 100 + 1, "does not answer"),
+        (recorder.MOST_SAMPLES // 100, "has stopped"),
     ):
         for _ in range(count):
             tape.add_samples(block)
