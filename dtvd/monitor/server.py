@@ -10,11 +10,10 @@ from pathlib import Path
 
 from aiohttp import WSMsgType, hdrs, web
 
+from dtvd import local_page
 from dtvd.control.events import Command
 from dtvd.daemon.actions import Action
 from dtvd.daemon.client import NoAnswer
-from dtvd.errors import InputError
-from dtvd.monitor import access
 from dtvd.monitor.feed import Cursor, Feed
 from dtvd.monitor.relay import Relay
 
@@ -40,7 +39,7 @@ class Routes:
         await line.prepare(request)
         with suppress(TimeoutError, ConnectionError):
             asked, cursor = await line.receive(TOKEN_WAIT_S), Cursor()
-            if asked.type is WSMsgType.TEXT and not access.is_token(asked.data, self._token):
+            if asked.type is WSMsgType.TEXT and not local_page.is_token(asked.data, self._token):
                 await line.close(code=WRONG_TOKEN)
                 return line
             while asked.type is WSMsgType.TEXT:
@@ -49,7 +48,7 @@ class Routes:
         return line
 
     async def command(self, request: web.Request) -> web.Response:
-        if not access.is_token(
+        if not local_page.is_token(
             request.headers.get(hdrs.AUTHORIZATION, "").removeprefix("Bearer "), self._token
         ):
             return _answer(False, "this page's address lacks the right token", web.HTTPForbidden.status_code)
@@ -67,24 +66,12 @@ class Routes:
             return _answer(False, "the controller does not answer", web.HTTPGatewayTimeout.status_code)
 
 
-def listening(port: int) -> socket.socket:
-    """On loopback alone. The system chooses the port if it is 0."""
-    if not 0 <= port < 2**16:
-        raise InputError(f"--port {port}: it must be from 0 to 65535")
-    try:
-        return socket.create_server((access.ADDRESS, port))
-    except OSError as error:
-        raise InputError(
-            f"port {port}: {os.strerror(error.errno or 0)}; choose another with --port"
-        ) from error
-
-
 @asynccontextmanager
 async def serving(feed: Feed, relay: Relay, token: str, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the page's address, without the token."""
     routes = Routes(feed, relay, token)
-    app = web.Application(middlewares=[access.own_origin_only], client_max_size=LARGEST_REQUEST_BYTES)
-    app.on_response_prepare.append(access.add_headers)
+    app = web.Application(middlewares=[local_page.own_origin_only], client_max_size=LARGEST_REQUEST_BYTES)
+    app.on_response_prepare.append(local_page.add_headers)
     app.router.add_get("/", routes.page)
     app.router.add_static("/static", STATIC)
     app.router.add_get("/api/v1/live", routes.live)
@@ -93,7 +80,7 @@ async def serving(feed: Feed, relay: Relay, token: str, listener: socket.socket)
     await runner.setup()
     try:
         await web.SockSite(runner, listener).start()
-        yield f"http://{access.ADDRESS}:{listener.getsockname()[1]}/"
+        yield f"http://{local_page.ADDRESS}:{listener.getsockname()[1]}/"
     finally:
         await runner.cleanup()
 

@@ -71,8 +71,9 @@ def _run_live(arguments: list[str], state_dir: Path | None, port: int) -> None:
     import secrets
     import tempfile
 
+    from dtvd.local_page import listening
     from dtvd.monitor.demonstration import DaemonFailed, simulated_daemon
-    from dtvd.monitor.server import listening, serve
+    from dtvd.monitor.server import serve
 
     token = secrets.token_urlsafe(24)
 

@@ -35,8 +35,8 @@ def monitor(
     import asyncio
 
     from dtvd.daemon.notify import Notifier
-    from dtvd.monitor.access import load_token
-    from dtvd.monitor.server import listening, serve
+    from dtvd.local_page import listening, load_token
+    from dtvd.monitor.server import serve
 
     token_path = token_file or state_dir / "monitor.token"
 

@@ -1,4 +1,4 @@
-"""Who may see the page's data and command the daemon.
+"""Who may use a page that dtvd serves: the bedside monitor, or the label editor.
 
 Any page in the operator's browser, and any user of the computer, can reach a loopback port. The token
 keeps out both. The Host must be a loopback name, or a foreign name rebound to 127.0.0.1 would pass for
@@ -8,6 +8,7 @@ this origin; the Origin must be this page's own; and no other page may frame it 
 import os
 import re
 import secrets
+import socket
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -29,6 +30,18 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+
+
+def listening(port: int) -> socket.socket:
+    """On loopback alone. The system chooses the port if it is 0."""
+    if not 0 <= port < 2**16:
+        raise InputError(f"--port {port}: it must be from 0 to 65535")
+    try:
+        return socket.create_server((ADDRESS, port))
+    except OSError as error:
+        raise InputError(
+            f"port {port}: {os.strerror(error.errno or 0)}; choose another with --port"
+        ) from error
 
 
 def load_token(path: Path) -> str:
@@ -59,10 +72,10 @@ def is_token(given: str, token: str) -> bool:
 async def own_origin_only(request: web.Request, handler: Handler) -> web.StreamResponse:
     host, origin = request.headers.get(hdrs.HOST, ""), request.headers.get(hdrs.ORIGIN)
     if not _HOST.fullmatch(host):
-        raise web.HTTPForbidden(text=f"Open the monitor as {ADDRESS} or localhost.")
+        raise web.HTTPForbidden(text=f"Open this page as {ADDRESS} or localhost.")
     # A browser names the origin of every command and WebSocket, but not when it merely opens a page.
     if origin != f"http://{host}" and (origin is not None or request.path.startswith("/api/")):
-        raise web.HTTPForbidden(text="Only the monitor's own page may ask this.")
+        raise web.HTTPForbidden(text="Only the page itself may ask this.")
     return await handler(request)
 
 
