@@ -9,7 +9,7 @@ import numpy as np
 from simulators.stream import Samples
 from simulators.vibrator import RUN_DOWN_S
 
-__all__ = ["BeatKind", "Score", "TrueBeat", "TrueSpan", "score"]
+__all__ = ["BeatKind", "Score", "TrueBeat", "TrueSpan", "overlap_s", "score"]
 
 BeatKind = Literal["N", "V", "A", "P"]  # conducted from the atria, ventricular, premature atrial, paced
 
@@ -54,9 +54,9 @@ def score(beats: Sequence[TrueBeat], bursts_s: Iterable[tuple[float, float]], fr
 
     opens_s, closes_s = np.maximum(ac_s[:-1], from_s), np.maximum(mc_s[1:], from_s)
     diastole_s = float(np.sum(closes_s - opens_s))
-    covered_s = float(np.sum(_overlap_s(drive_s, opens_s, closes_s)))
+    covered_s = float(np.sum(overlap_s(drive_s, opens_s, closes_s)))
     # Rounded to a nanosecond, so that coming to rest exactly at MC is no touch.
-    touches_ms = np.round(1000 * _overlap_s(shaking_s, mc_s, ac_s), 6)
+    touches_ms = np.round(1000 * overlap_s(shaking_s, mc_s, ac_s), 6)
     return Score(
         diastole_covered_percent=100 * covered_s / diastole_s if diastole_s > 0 else 0.0,
         systole_touched_ms=float(touches_ms.sum()),
@@ -65,9 +65,11 @@ def score(beats: Sequence[TrueBeat], bursts_s: Iterable[tuple[float, float]], fr
     )
 
 
-def _overlap_s(spans_s: list[tuple[float, float]], opens_s: Samples, closes_s: Samples) -> Samples:
+def overlap_s(
+    spans_s: Sequence[tuple[float, float]] | Samples, opens_s: Samples, closes_s: Samples
+) -> Samples:
     """How much of each window lies in the sorted spans. Time that spans share counts once."""
-    if not spans_s:
+    if not len(spans_s):
         return np.zeros_like(opens_s)
     edges_s = np.maximum.accumulate(np.ravel(spans_s))
     steps_s = np.diff(edges_s, prepend=edges_s[0])

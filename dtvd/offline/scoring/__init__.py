@@ -1,0 +1,1 @@
+"""Scores replay results against reference labels. docs/scoring.md defines every figure."""
