@@ -1,36 +1,79 @@
 """dtvd's public Python surface. Every other module under `dtvd` is internal and may change."""
 
+from dtvd.cardiac.calibration import Timing
+from dtvd.cardiac.qda import Model
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind
+from dtvd.control.alarms import Alarm, AlarmPanel, AlarmState, Priority
 from dtvd.control.controller import Controller
+from dtvd.control.dose import Dose
 from dtvd.control.events import (
+    AcChecked,
     AlarmChanged,
     BeatSeen,
     CalibrationEnded,
+    ClosuresMeasured,
     Command,
+    CommandAnswered,
+    DoseChanged,
     Event,
     ModeChanged,
     PlanBurst,
+    Reason,
     StopNow,
+    Vetoed,
     Withholding,
 )
 from dtvd.control.modes import Mode
-from dtvd.control.settings import Settings
+from dtvd.control.settings import (
+    BurstSettings,
+    CalibrationSettings,
+    ControlSettings,
+    RhythmSettings,
+    Settings,
+    TreatmentSettings,
+)
+from dtvd.control.visit import Occupant
 from dtvd.errors import InputError
 from dtvd.model import load_model
-from dtvd.recordings import open_recording
+from dtvd.recordings import Recording, RecordingError, open_recording
 
 __all__ = [
+    "AcChecked",
+    "Alarm",
     "AlarmChanged",
+    "AlarmPanel",
+    "AlarmState",
+    "BeatKind",
     "BeatSeen",
+    "BurstSettings",
     "CalibrationEnded",
+    "CalibrationSettings",
+    "ClosuresMeasured",
     "Command",
+    "CommandAnswered",
+    "ControlSettings",
     "Controller",
+    "Dose",
+    "DoseChanged",
     "Event",
     "InputError",
     "Mode",
     "ModeChanged",
+    "Model",
+    "Occupant",
     "PlanBurst",
+    "Priority",
+    "Quality",
+    "Reason",
+    "Recording",
+    "RecordingError",
+    "RhythmSettings",
     "Settings",
     "StopNow",
+    "Timing",
+    "TreatmentSettings",
+    "Vetoed",
     "Withholding",
     "load_model",
     "open_recording",

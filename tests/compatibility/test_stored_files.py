@@ -1,0 +1,120 @@
+"""Today's code opens what the release stored. The `stored` fixture checks that none of it is changed."""
+
+import csv
+import gzip
+import json
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+from dtvd import __version__
+from dtvd.api import Command, Controller, PlanBurst, Settings, load_model, open_recording
+from dtvd.cli.options import load_config
+from dtvd.daemon.check.delay import allowing_for_delay
+from dtvd.training.label_file import read_labels
+from simulators.patient import Patient
+from tests.compatibility import surface
+
+SESSIONS = ["stopped", "killed"]
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def logged(session, kind):
+    records = map(json.loads, (session / "events.jsonl").read_text().splitlines())
+    return [record for record in records if record["type"] == kind]
+
+
+def leaves(document, path=()):
+    for key, value in document.items():
+        yield from leaves(value, (*path, key)) if isinstance(value, dict) else [((*path, key), value)]
+
+
+@pytest.mark.parametrize("name", SESSIONS)
+def test_a_sessions_signals_come_back_whole(stored, name):
+    session = stored / "sessions" / name
+    gains = [channel["gain"] for channel in json.loads((session / "session.json").read_text())["channels"]]
+    written = np.fromfile(session / "signals.dat", "<i4").reshape(-1, len(gains)) / gains
+    assert np.array_equal(np.hstack(list(open_recording(session).blocks())), written.T[:2])
+
+
+@pytest.mark.parametrize("name", SESSIONS)
+def test_a_session_is_replayed_with_the_bursts_that_it_had(cli, stored, tmp_path, name):
+    session = stored / "sessions" / name
+    result = cli("replay", session, "--out", tmp_path / "out")
+    assert result.code == 0, result.err
+    starts_s = [edge["edge_sample"] / 1000 for edge in logged(session, "DriveEdge")[::2]]
+    assert len(starts_s) >= 3
+    replayed_s = [float(row["start_s"]) for row in rows(tmp_path / "out/bursts.csv")]
+    assert replayed_s == pytest.approx(starts_s, abs=0.001)
+
+
+def test_verifying_a_session_names_its_version_if_that_is_another(cli, stored, tmp_path):
+    result = cli("replay", stored / "sessions/stopped", "--verify", "--out", tmp_path / "out")
+    assert result.code in (0, 1), result.err
+    assert __version__ == "0.1.0" or "0.1.0" in result.out + result.err
+
+
+@pytest.mark.parametrize("name", ["sessions/stopped", "sessions/killed", "results"])
+def test_the_report_shows_the_stored_calibration(cli, stored, tmp_path, name):
+    result = cli("report", stored / name, "--out", tmp_path / "report.html")
+    assert result.code == 0, result.err
+    (calibration,) = logged(stored / name, "CalibrationEnded")
+    shown = re.sub(r"<svg.*?</svg>|<[^>]*>", " ", (tmp_path / "report.html").read_text(), flags=re.DOTALL)
+    assert f" {calibration['r_ac_ms']:.0f} " in shown
+
+
+def test_results_are_scored_against_a_label_file(cli, stored):
+    result = cli("score", stored / "results", "--reference", stored / "lab", "--json")
+    figures = json.loads(result.out)["all"]
+    assert (figures["qrs_sensitivity"], figures["ac_within_20ms"]) == (100, 100)
+    assert "dtvd's own proposal" in result.err
+
+
+@pytest.mark.parametrize("name", ["dtvd.toml", "sessions/stopped/settings.toml"])
+def test_a_settings_file_means_what_it_meant(stored, name):
+    written = dict(leaves(tomllib.loads((stored / name).read_text())))
+    del written["format_version",]
+    assert written.items() <= dict(leaves(load_config(stored / name, None).model_dump())).items()
+
+
+def test_a_measured_delay_still_holds_for_its_rig(stored, caplog):
+    config = load_config(stored / "dtvd.toml", ["daq.block_samples=5"])  # as it was when it was measured
+    assert allowing_for_delay(config, stored).burst.latency_ms == 9
+    assert "has changed" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["model.json", "sessions/stopped/model.json"])
+def test_a_model_times_bursts_from_ac(stored, name):
+    patient, controller = Patient(1, heart_rate_bpm=95), Controller(Settings(), load_model(stored / name))
+    controller.command(Command.START)
+    plans = [event for event in controller.feed(*patient.read(20_000)[:2]) if isinstance(event, PlanBurst)]
+    true_ms = np.mean([1000 * (beat.ac_s - beat.r_s) for beat in patient.take_beats()])
+    assert plans[0].r_ac_ms == pytest.approx(true_ms, abs=20)
+
+
+def test_a_label_file_gives_every_row_in_use(stored):
+    path = stored / "lab/patient.ref.csv"
+    in_use = [row for row in rows(path) if row["use"] == "1"]
+    assert len(in_use) > 15
+    ac_ms = read_labels(path).ac_ms
+    assert ac_ms[~np.isnan(ac_ms)] == pytest.approx([1000 * float(row["ac_s"]) for row in in_use])
+
+
+@pytest.mark.parametrize("analysis", ["age", "respiration"])
+def test_an_analysis_model_gives_the_answer_that_it_gave(cli, stored, analysis):
+    model = stored / f"{analysis}.json"
+    model.write_bytes(gzip.decompress((stored / f"{analysis}.json.gz").read_bytes()))
+    result = cli("analyze", analysis, stored / "lab/patient.hea", "--model", model, "--json")
+    assert result.code == 0, result.err
+    then, now = json.loads((stored / f"{analysis}-answer.json").read_text()), json.loads(result.out)
+    assert set(surface.key_facts("it", then)) - set(surface.key_facts("it", now)) == set()
+    # Today's detector may mark a beat differently, so the figures need only be close.
+    figures = {"age": "shares", "respiration": "tests"}[analysis]
+    today = dict(leaves(now[figures]))
+    for key, value in leaves(then[figures]):
+        assert today[key] == pytest.approx(value, rel=0.1, abs=0.1), key
