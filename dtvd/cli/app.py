@@ -12,7 +12,11 @@ from dtvd import __version__
 COMMANDS = sorted(found.name for found in iter_modules([str(Path(__file__).with_name("commands"))]))
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for name in COMMANDS:
     command = getattr(import_module(f"dtvd.cli.commands.{name}"), name)
