@@ -40,7 +40,7 @@ class SimulatedDaq:
         """The next `n` samples, the same however the reads are cut."""
         first_sample = self.samples_read
         block = np.array(self.patient.read(n))
-        block += self.vibrator.feedback(first_sample, n)
+        block += self.patient.through_cables(self.vibrator.feedback(first_sample, n), first_sample)
         counts = np.rint(block / _PER_COUNT + self._noise_counts.read(n))
         block = np.minimum(np.maximum(counts, -_HALF_SCALE_COUNTS), _HALF_SCALE_COUNTS - 1) * _PER_COUNT
         return Signals(block[0], block[1], block[2])

@@ -4,6 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+from simulators.vibrator_model import GENTLE, VibratorModel
+
 __all__ = ["BEATLESS_RHYTHMS", "SCENARIOS", "Rhythm", "Scenario"]
 
 Rhythm = Literal[
@@ -74,6 +76,8 @@ class Scenario:
     ecg_delay_ms: float = 0.0  # how late the ECG is against the heart and the SCG; negative is early
     tachycardia_bpm: float = 170.0  # the rate of a ventricular tachycardia
     breath_hold: Literal["in", "out"] | None = None  # with full or with empty lungs
+
+    vibrator: VibratorModel = GENTLE  # for every burst that begins under this scenario
 
     def __post_init__(self) -> None:
         if not (self.onset_s >= 0 and self.duration_s >= 0 and self.rate_change_s >= 0):

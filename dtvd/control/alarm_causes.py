@@ -51,6 +51,14 @@ def in_calibration(calibration: Calibration, refusals: int) -> Iterator[Cause]:
 def in_vibrator(witness: Witness) -> Iterator[Cause]:
     yield Cause(Alarm.VIBRATOR_STUCK, witness.stuck)
     yield Cause(Alarm.VIBRATOR_DEAD, witness.dead)
+    detail = ""
+    if delay_ms := witness.excess_delay_ms:
+        detail = (
+            f"The chest follows the drive {delay_ms} ms late. Use a DAQ with less delay; see `dtvd check`."
+        )
+    elif still_ms := witness.excess_still_ms:
+        detail = f"The chest shakes for {still_ms} ms after a stop. Check the vibrator's brake and mounting."
+    yield Cause(Alarm.VIBRATOR_LATE, bool(detail), detail)
 
 
 def ended_by(step: Step) -> Iterator[Alarm]:

@@ -19,9 +19,13 @@ class Alarm(StrEnum):
     WIDE_TACHYCARDIA = "wide_tachycardia"
     LINK_LOST = "link_lost"
     VIBRATOR_DEAD = "vibrator_dead"
+    VIBRATOR_LATE = "vibrator_late"
+    ECG_ARTEFACT = "ecg_artefact"
     DISK_FULL = "disk_full"
     INTERRUPTED = "interrupted"
     RATE_OUT_OF_RANGE = "rate_out_of_range"
+    ACCELEROMETER_LOOSE = "accelerometer_loose"
+    BURSTS_NOT_DELIVERED = "bursts_not_delivered"
     IRREGULAR_RHYTHM = "irregular_rhythm"
     REPEATED_REFUSAL = "repeated_refusal"
     TIME_LIMIT = "time_limit"
@@ -53,12 +57,31 @@ ALARMS: dict[Alarm, AlarmRule] = {
     Alarm.VIBRATOR_DEAD: AlarmRule(
         Priority.MEDIUM, True, "The accelerometer feels no bursts. Check the vibrator's power and contact."
     ),
+    Alarm.VIBRATOR_LATE: AlarmRule(
+        Priority.MEDIUM,
+        True,
+        "The delay between the controller and the chest is too long for a safe treatment.",
+    ),
+    Alarm.ECG_ARTEFACT: AlarmRule(
+        Priority.MEDIUM,
+        True,
+        "The vibrator's artefact on the ECG is too large. Move the electrodes away from the vibrator, onto "
+        "bone, renew them and tape their cables down, or lower the amplitude.",
+    ),
     Alarm.DISK_FULL: AlarmRule(
         Priority.MEDIUM, True, "The session cannot be recorded. Free some disk space."
     ),
     Alarm.INTERRUPTED: AlarmRule(Priority.MEDIUM, False, "dtvd stopped and was restarted."),
     Alarm.RATE_OUT_OF_RANGE: AlarmRule(
         Priority.MEDIUM, False, "The heart rate is outside the set range. Vibration waits. Check the patient."
+    ),
+    Alarm.ACCELEROMETER_LOOSE: AlarmRule(
+        Priority.MEDIUM,
+        False,
+        "The accelerometer no longer senses the heart and may be loose. Fix it in place.",
+    ),
+    Alarm.BURSTS_NOT_DELIVERED: AlarmRule(
+        Priority.MEDIUM, False, "Less than half of the planned vibration is being delivered."
     ),
     Alarm.IRREGULAR_RHYTHM: AlarmRule(Priority.MEDIUM, False, "The rhythm is irregular."),
     Alarm.REPEATED_REFUSAL: AlarmRule(Priority.LOW, False, "Calibration keeps being refused."),

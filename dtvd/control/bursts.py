@@ -2,13 +2,15 @@
 
 from dtvd.cardiac.ecg import Beat, EcgEvent, Onset
 from dtvd.control.active_calibration import ActiveCalibration
-from dtvd.control.chest import Chest
+from dtvd.control.chest import Chest, Drive
+from dtvd.control.dose import Dose
 from dtvd.control.events import PlanBurst, Reason, StopNow, Vetoed
 from dtvd.control.gate import Gate
 from dtvd.control.modes import Mode
 from dtvd.control.scheduler import schedule
 from dtvd.control.settings import Settings
-from dtvd.control.witness import Witness
+from dtvd.control.vibration.soft_start import Amplitude, trial_span
+from dtvd.control.witness import LONGEST_STILL_MS, Witness
 
 # A burst's switching on rings through the quick slope's narrow notch. Two recent bursts teach that slope's
 # threshold to ignore it. Until then, the steady slope alone watches the start of a burst, but never its end.
@@ -21,17 +23,37 @@ class Bursts:
     def __init__(self, settings: Settings, gate: Gate, chest: Chest, witness: Witness | None) -> None:
         self._settings, self._gate, self._chest, self._witness = settings, gate, chest, witness
         self.open: PlanBurst | None = None  # planned or running
+        self._amplitude = Amplitude()
         self._planned = self._rested_sample = 0
         self._ringing = range(0)  # the samples in which the quick slope is not believed
 
-    def plan(self, beat: Beat, active: ActiveCalibration, mode: Mode) -> PlanBurst | Vetoed | Reason:
+    def start_afresh(self) -> None:
+        """The vibrator may be moved between two treatments, so nothing is carried over."""
+        self._amplitude = Amplitude()
+        if self._witness:
+            self._witness.forget()
+
+    def lower_amplitude(self, target_percent: int) -> None:
+        self._amplitude.lower(target_percent)
+
+    def plan(
+        self, beat: Beat, active: ActiveCalibration, dose: Dose, mode: Mode
+    ) -> PlanBurst | Vetoed | Reason:
         """Open a burst in this beat's diastole, or say why there is none."""
-        not_before = max(self._rested_sample, beat.r_sample + active.hush_ms(beat))
         r_ac_ms = active.r_ac_ms(beat)
-        span = schedule(beat, r_ac_ms + active.guard_ms, active.r_mc_ms, not_before, self._settings)
+        span = self._span(beat, active, r_ac_ms)
         if isinstance(span, Reason):
             return span
-        burst = PlanBurst(beat.sample, self._planned + 1, *span, round(r_ac_ms, 1))
+        burst = PlanBurst(
+            beat.sample,
+            self._planned + 1,
+            *span,
+            round(r_ac_ms, 1),
+            amplitude_percent=self._amplitude.next_percent(dose.amplitude_percent),
+            ramp_ms=self._settings.burst.ramp_ms,
+            frequency_hz=dose.frequency_hz,
+            sweep_to_hz=dose.sweep_to_hz,
+        )
         if why := self._gate.admit(burst, mode):
             return Vetoed(beat.sample, why)
         self.open, self._planned = burst, burst.burst_id
@@ -40,7 +62,7 @@ class Bursts:
         )
         ringing_ends = min(burst.start_sample + RINGING_MS, burst.stop_sample - WATCHED_END_MS)
         self._ringing = range(burst.start_sample, ringing_ends) if recent < TEACHING_BURSTS else range(0)
-        self._chest.shake(*span)
+        self._chest.shake(burst.start_sample, self._still_sample(burst.stop_sample))
         return burst
 
     def is_ringing(self, event: EcgEvent) -> bool:
@@ -49,21 +71,46 @@ class Bursts:
     def finish(self) -> None:
         """The open burst has reached its planned stop."""
         assert self.open
-        self._close(self.open, self.open.stop_sample, self.open.stop_sample, delivered=True)
+        self._close(Drive(self.open, self.open.stop_sample), delivered=True)
 
     def stop(self, now: int, cause: Reason) -> StopNow | None:
         """Cut the open burst short, if there is one."""
         if (burst := self.open) is None:
             return None
-        self._chest.cut_short(now)
+        self._chest.cut_short(self._still_sample(now))
         off_sample = now + self._settings.burst.latency_ms
-        self._close(burst, now, off_sample, delivered=cause is not Reason.NOT_DELIVERED)
+        self._close(Drive(burst, off_sample), delivered=cause is not Reason.NOT_DELIVERED)
         return StopNow(now, burst.burst_id, cause)
 
-    def _close(self, burst: PlanBurst, now: int, off_sample: int, *, delivered: bool) -> None:
-        if off_sample > burst.start_sample:
-            self._rested_sample = off_sample + self._settings.burst.min_rest_ms
-            if self._witness and delivered:
-                self._witness.burst_ended(burst.start_sample, now)
-        self._gate.close(off_sample)
+    def _span(self, beat: Beat, active: ActiveCalibration, r_ac_ms: float) -> tuple[int, int] | Reason:
+        """The scheduler's span, allowing for the ECG's delay and for what was measured of the vibrator."""
+        burst = self._settings.burst
+        measured_ms = self._witness.still_after_ms if self._witness else 0
+        allowed = {
+            "latency_ms": burst.latency_ms + burst.ecg_delay_ms,
+            "run_down_ms": max(burst.run_down_ms, measured_ms or 0),
+        }
+        settings = self._settings.model_copy(update={"burst": burst.model_copy(update=allowed)})
+        not_before = max(self._rested_sample, beat.r_sample + active.hush_ms(beat) - burst.ecg_delay_ms)
+        start_ms = r_ac_ms + active.guard_ms - burst.ecg_delay_ms
+        span = schedule(beat, start_ms, active.r_mc_ms, not_before, settings)
+        return span if isinstance(span, Reason) or measured_ms is not None else trial_span(*span)
+
+    def _still_sample(self, stop_sample: int) -> int:
+        """By when the chest is still after a stop that is planned for this sample, or commanded at it."""
+        burst = self._settings.burst
+        measured_ms = self._witness.still_after_ms if self._witness else 0
+        run_down_ms = LONGEST_STILL_MS if measured_ms is None else max(burst.run_down_ms, measured_ms)
+        return stop_sample + burst.latency_ms + run_down_ms
+
+    def _close(self, drive: Drive, *, delivered: bool) -> None:
+        if drive.off_sample > drive.plan.start_sample:
+            self._rested_sample = drive.off_sample + self._settings.burst.min_rest_ms
+            if delivered:
+                self._amplitude.follow(drive)
+                if self._witness:
+                    self._witness.expect(
+                        drive._replace(off_sample=min(drive.off_sample, drive.plan.stop_sample))
+                    )
+        self._gate.close(drive.off_sample)
         self.open = None

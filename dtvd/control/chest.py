@@ -2,44 +2,58 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from dtvd.cardiac.samples import LARGEST_VALUE, History, Samples
+from dtvd.control.events import PlanBurst
 
 RING_DOWN_MS = 20  # after the vibrator is still, the tissue and the sensor ring for about one more period
 
 
+class Drive(NamedTuple):
+    """A burst as it was driven."""
+
+    plan: PlanBurst
+    off_sample: int  # the planned stop, or the sample at which an earlier one took effect
+
+
 class Chest:
-    def __init__(self, settle_ms: int) -> None:
-        """`settle_ms` runs from the drive's planned or commanded stop to a still vibrator."""
-        self._scg = History(fill=math.nan)
-        self._settle_ms = settle_ms + RING_DOWN_MS
+    def __init__(self, ecg_delay_ms: int = 0) -> None:
+        """`quiet` and `is_shaken` count in the ECG's time, so they delay the SCG by `ecg_delay_ms`."""
+        self._scg, self._ecg_delay_ms = History(fill=math.nan), ecg_delay_ms
         self._shaken: deque[tuple[int, int]] = deque(maxlen=32)  # more bursts than the history can hold
 
     def feed(self, block: Samples) -> None:
         self._scg.append(block)
 
-    def shake(self, start_sample: int, stop_sample: int) -> None:
+    def shake(self, start_sample: int, still_sample: int) -> None:
         """Note a planned burst."""
-        self._shaken.append((start_sample, stop_sample + self._settle_ms))
+        self._shaken.append((start_sample, still_sample + RING_DOWN_MS))
 
-    def cut_short(self, stop_sample: int) -> None:
+    def cut_short(self, still_sample: int) -> None:
         """Note that the last burst was told to stop early."""
         start, end = self._shaken.pop()
-        self._shaken.append((start, min(end, stop_sample + self._settle_ms)))
+        self._shaken.append((start, min(end, still_sample + RING_DOWN_MS)))
 
     def bursts_since(self, sample: int) -> int:
-        return sum(sample <= begin < end - self._settle_ms for begin, end in self._shaken)
+        return sum(sample <= begin < end - 35 for begin, end in self._shaken)
 
     def is_shaken(self, start: int, stop: int) -> bool:
-        return any(begin < stop and start < end for begin, end in self._shaken)
+        return self.is_driven(start - self._ecg_delay_ms, stop - self._ecg_delay_ms)
 
     def quiet(self, start: int, stop: int) -> Samples | None:
         """A copy of these samples, or None if any of them is shaken or missing."""
-        return None if self.is_shaken(start, stop) else self.felt(start, stop)
+        if self.is_shaken(start, stop):
+            return None
+        return self.felt(start - self._ecg_delay_ms, stop - self._ecg_delay_ms)
+
+    def is_driven(self, start: int, stop: int) -> bool:
+        """Whether a burst, or what rings on after it, lies in these samples of the SCG."""
+        return any(begin < stop and start < end for begin, end in self._shaken)
 
     def felt(self, start: int, stop: int) -> Samples | None:
-        """The same, shaken or not. For the witness alone."""
+        """A copy of these samples of the SCG, shaken or not. For the witness alone."""
         window = self._scg.window(start, stop)
         return window.copy() if (np.abs(window) < LARGEST_VALUE).all() else None

@@ -83,8 +83,8 @@ class Controller:
         self.withholding: Reason | None = Reason.IDLE
         self.alarms = AlarmPanel()
         self._gate = Gate(allow_irregular=settings.control.sensed)
-        self._chest = Chest(settings.burst.latency_ms + settings.burst.run_down_ms)
-        self._witness = Witness(self._chest) if witness and not sham else None
+        self._chest = Chest(settings.burst.ecg_delay_ms)
+        self._witness = Witness(self._chest, sham=sham) if witness else None
         self._bursts = Bursts(settings, self._gate, self._chest, self._witness)
         self._collector: CycleCollector | None = None  # in non-vibration mode and placement only
         self._active: ActiveCalibration | None = None  # in vibration mode only
@@ -97,6 +97,11 @@ class Controller:
     def open_burst(self) -> PlanBurst | None:
         """The burst that is planned or running, and that every sample so far still allows."""
         return self._bursts.open
+
+    @property
+    def chest_shaking(self) -> bool:
+        """Whether the accelerometer feels shaking that no burst explains."""
+        return bool(self._witness and self._witness.stuck)
 
     @property
     def cycles_gathered(self) -> int | None:
@@ -158,6 +163,7 @@ class Controller:
         before, self.dose = self.dose, dose
         if dose.amplitude_percent < before.amplitude_percent:
             self._stop_burst(Reason.DOSE_LOWERED)
+            self._bursts.lower_amplitude(dose.amplitude_percent)
         if not dose.same_frequencies(before):
             self._step(Step.RECALIBRATE, "the frequency was changed")
             self._begin_signal()
@@ -216,10 +222,8 @@ class Controller:
             self._step(Step.STOP, "the time limit was reached")
             self._judge([Cause(Alarm.TIME_LIMIT, True)])
         if self._witness:
-            self._witness.listen(self._now)
+            self._events += self._witness.listen(self._now, self.dose.amplitude_percent)
             self._judge(alarm_causes.in_vibrator(self._witness))
-            if self._witness.dead:
-                self._witness.give_another_chance()
 
     def _judge_signal(self, event: EcgEvent) -> None:
         """Anything new on the ECG ends the open burst, even a beat that the trigger missed."""
@@ -281,7 +285,7 @@ class Controller:
 
     def _plan_and_gate(self, beat: Beat) -> Reason | None:
         assert self._active, "outside vibration mode, every beat has a reason against it"
-        plan = self._bursts.plan(beat, self._active, self.mode)
+        plan = self._bursts.plan(beat, self._active, self.dose, self.mode)
         if isinstance(plan, Reason):
             return plan
         self._events.append(plan)
@@ -315,6 +319,8 @@ class Controller:
             self._clear(alarm)
         if mode in (Mode.NON_VIBRATION, Mode.PLACEMENT):
             self._collector = CycleCollector(self.settings, self._timing, self._chest)
+        if mode not in TREATING or step is Step.START:
+            self._bursts.start_afresh()
         self._visit.follow(mode, self._now)
         return True
 

@@ -56,6 +56,10 @@ class PlanBurst:
     start_sample: int
     stop_sample: int
     r_ac_ms: float | None = None  # where this beat's AC is expected, with the corrections for rate and drift
+    amplitude_percent: int = 100
+    ramp_ms: int = 0  # the amplitude rises in a straight line over this time; a stop is always abrupt
+    frequency_hz: int = 50
+    sweep_to_hz: int | None = None  # if set, the frequency reaches this at `stop_sample`
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +69,26 @@ class StopNow:
     sample: int
     burst_id: int
     cause: Reason
+
+
+@dataclass(frozen=True, slots=True)
+class BurstFelt:
+    """What the accelerometer measured of a burst, soon after its end. All None if it felt nothing."""
+
+    sample: int
+    burst_id: int
+    began_sample: int | None
+    still_sample: int | None  # from when the shaking was under a quarter of its level
+    level: float | None  # the amplitude, in the SCG's unit
+
+
+@dataclass(frozen=True, slots=True)
+class ChestShaking:
+    """The chest began, or ceased, to shake although no burst was driven."""
+
+    sample: int
+    shaking: bool
+    since_sample: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +189,8 @@ class CommandAnswered:
 Event = (
     PlanBurst
     | StopNow
+    | BurstFelt
+    | ChestShaking
     | BeatSeen
     | ClosuresMeasured
     | CalibrationEnded

@@ -82,6 +82,15 @@ class BurstSettings(Section):
         le=LONGEST_LATENCY_MS,
         description="From a sample to the drive's response. `dtvd check` measures it.",
     )
+    ecg_delay_ms: int = Field(
+        default=0,
+        ge=0,
+        le=40,
+        description="How much an amplifier or a monitor's output delays the ECG alone.",
+    )
+    ramp_ms: int = Field(
+        default=20, ge=0, le=40, description="Each burst rises to its amplitude over this time."
+    )
     max_length_ms: int = Field(default=800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
     min_rest_ms: int = Field(
         default=SHORTEST_REST_MS, ge=SHORTEST_REST_MS, le=2000, description="The shortest rest."

@@ -169,10 +169,8 @@ class ControlLoop:
             elif isinstance(event, PlanBurst) and event is burst and (target := self._burst_target):
                 start_host_s, stop_host_s = self._host_s(event.start_sample), self._host_s(event.stop_sample)
                 start_host_s += self._clock.lag_s  # while the clock is in doubt, start late and stop early
-                dose = self.controller.dose
-                waveform = Waveform(
-                    dose.frequency_hz, dose.sweep_to_hz or dose.frequency_hz, dose.amplitude_percent
-                )
+                end_hz = event.sweep_to_hz or event.frequency_hz
+                waveform = Waveform(event.frequency_hz, end_hz, event.amplitude_percent, event.ramp_ms)
                 target.schedule(event.burst_id, start_host_s, stop_host_s, waveform)
 
     def _urgency_of(self, burst: PlanBurst) -> Urgency:

@@ -54,8 +54,10 @@ def treat(patient: Patient, duration_s: float, settings: Settings, model: Model)
             drive.obey(event)
             if isinstance(event, PlanBurst):
                 start_s, stop_s = event.start_sample / RATE_HZ, event.stop_sample / RATE_HZ
-                amplitude = burst.amplitude_percent / 100
-                daq.vibrator.switch_on(start_s, burst.frequency_hz, burst.sweep_to_hz, amplitude, stop_s)
+                amplitude, ramp_s = event.amplitude_percent / 100, event.ramp_ms / 1000
+                daq.vibrator.switch_on(
+                    start_s, event.frequency_hz, event.sweep_to_hz, amplitude, stop_s, ramp_s
+                )
                 daq.vibrator.switch_off(stop_s)
             elif isinstance(event, StopNow):
                 daq.vibrator.switch_off((event.sample + burst.latency_ms) / RATE_HZ)

@@ -15,6 +15,8 @@ ADVISORY = [
     Alarm.REPEATED_REFUSAL,
     Alarm.TIME_LIMIT,
     Alarm.INTERRUPTED,
+    Alarm.ACCELEROMETER_LOOSE,
+    Alarm.BURSTS_NOT_DELIVERED,
 ]
 LATCHING = [alarm for alarm in Alarm if alarm not in ADVISORY]
 WHOLE_LIFE = ["active", "latched", "clear"]

@@ -1,4 +1,4 @@
-"""What stops a burst, what makes a calibration stale, and what the witness hears."""
+"""What stops a burst, and what makes a calibration stale."""
 
 from itertools import pairwise
 
@@ -10,7 +10,6 @@ from dtvd.control.alarms import Alarm
 from dtvd.control.controller import Controller
 from dtvd.control.events import (
     AcChecked,
-    AlarmChanged,
     CalibrationEnded,
     Command,
     ModeChanged,
@@ -246,28 +245,3 @@ def test_a_sound_that_fades_into_noise_ends_vibration(gone_ms):
     outcome, _ = with_ac(lambda r: np.where(r < gone_ms, 340, np.nan), 70_000)
     assert why_recalibrated(outcome)[0].startswith("aortic closure")
     assert outcome.bursts[-1].stop_sample < gone_ms + 25_000
-
-
-def test_only_a_witness_minds_a_chest_that_never_shakes():
-    ecg, scg, _ = synthetic.simulated(1, 30)
-    assert not synthetic.run(ecg, scg).of(AlarmChanged)
-    outcome = synthetic.run(ecg, scg, witness=True)
-    assert outcome.of(AlarmChanged)[0].alarm is Alarm.VIBRATOR_DEAD
-    assert len(outcome.bursts) == 3
-
-
-def test_the_witness_does_not_blame_the_vibrator_for_bursts_that_it_never_got():
-    ecg, scg, _ = synthetic.simulated(1, 30)
-    plans = synthetic.run(ecg, scg).of(PlanBurst)
-    outcome = synthetic.run(ecg, scg, [(plan.start_sample + 100, miss) for plan in plans[:6]], witness=True)
-    assert len(outcome.bursts) == 6 + 3
-
-
-@pytest.mark.parametrize(("shaking_ms", "stuck"), [(300, False), (3000, True)])
-def test_the_witness_tells_a_cough_from_a_stuck_vibrator(shaking_ms, stuck):
-    ecg, scg = synthetic.steady_ecg(26_000), synthetic.draw_scg(synthetic.steady_r(26_000), 26_000)
-    spans = [(burst.start_sample, burst.stop_sample) for burst in synthetic.run(ecg, scg).bursts]
-    shaken = np.concatenate([np.arange(*span) for span in (*spans, (R, R + shaking_ms))])
-    scg[shaken] += 5 * np.sin(2 * np.pi * 50 * shaken / 1000)
-    alarms = {change.alarm for change in synthetic.run(ecg, scg, witness=True).of(AlarmChanged)}
-    assert alarms == ({Alarm.VIBRATOR_STUCK} if stuck else set())

@@ -16,6 +16,8 @@ HARD_BOUNDS = {  # the lowest and highest value that may be set
     "burst.guard_ms": (15, 200),
     "burst.margin_ms": (5, 200),
     "burst.run_down_ms": (10, 50),
+    "burst.ecg_delay_ms": (0, 40),
+    "burst.ramp_ms": (0, 40),
     "burst.latency_ms": (1, 30),
     "burst.max_length_ms": (100, 1000),
     "burst.min_rest_ms": (200, 2000),

@@ -21,7 +21,13 @@ class Treated(Desk):
         for _ in range(samples // 5):
             self.step(**options)
 
+    def past_the_trial_bursts(self):
+        while not (burst := self.loop.controller.open_burst) or burst.stop_sample - burst.start_sample <= 100:
+            self.step()
+        self.pin.clear()
+
     def into_the_burst(self):
+        self.past_the_trial_bursts()
         while not self.pin:
             self.step()
         self.run(50)
@@ -100,6 +106,7 @@ def test_a_doubtful_ecg_stops_the_drive_without_waiting_for_the_lease(spoil):
 
 def test_reads_are_small_from_before_the_burst_smallest_near_the_qrs_and_large_again_after_it():
     desk = Treated()
+    desk.past_the_trial_bursts()
     burst, reads = desk.loop.controller.open_burst, {}
     while desk.loop.controller.open_burst:
         reads[desk.daq.samples_read] = desk.loop.urgency.samples_to_read(desk.host_s)

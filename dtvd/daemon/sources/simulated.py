@@ -18,7 +18,6 @@ SIMULATED_CHANNELS = (
     Channel("SCG", "m/s^2", -SCG_RANGE_M_S2, SCG_RANGE_M_S2),
     Channel("RESP", "V", -5.0, 5.0),
 )
-USUAL_BURST_S = 0.4  # an edge does not tell its burst's length, so a simulated sweep takes this long
 
 
 class SimulatedSource:
@@ -59,12 +58,10 @@ class SimulatedSource:
         """A simulation holds nothing."""
 
     def _shake(self, edge: Edge) -> None:
-        at_s, burst = edge.host_s - self._pace.first_sample_host_s, self._burst
-        if edge.kind is EdgeKind.STARTED:
-            amplitude = burst.amplitude_percent / 100
-            self._daq.vibrator.switch_on(
-                at_s, burst.frequency_hz, burst.sweep_to_hz, amplitude, at_s + USUAL_BURST_S
-            )
-            self._daq.vibrator.switch_off(at_s + burst.max_length_ms / 1000)  # in case the link is lost
-        else:
-            self._daq.vibrator.switch_off(at_s)
+        at_s, vibrator = edge.host_s - self._pace.first_sample_host_s, self._daq.vibrator
+        if edge.kind is not EdgeKind.STARTED:
+            vibrator.switch_off(at_s)
+        elif (wave := edge.waveform) and edge.planned_s:
+            amplitude, stop_s = wave.amplitude_percent / 100, at_s + edge.planned_s
+            vibrator.switch_on(at_s, wave.start_hz, wave.end_hz, amplitude, stop_s, wave.ramp_ms / 1000)
+            vibrator.switch_off(at_s + self._burst.max_length_ms / 1000)  # in case the link is lost
