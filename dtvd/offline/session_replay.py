@@ -58,7 +58,7 @@ def replay_session(
             with suppress(ValueError):  # a dose that edited settings forbid; its absence is the difference
                 events += given.apply(controller)
     feed_until(session.samples)
-    return Outcome(session.samples, events, reported_bursts(session.records))
+    return Outcome(session.samples, events, reported_bursts(session.records), session.break_samples())
 
 
 def first_difference(session: Session, outcome: Outcome) -> Difference | None:

@@ -7,7 +7,7 @@ from dtvd.control.alarms import Alarm
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
 from dtvd.offline.drive import END_OF_SIGNAL, PLANNED
-from dtvd.offline.outcome import BETWEEN_BURSTS
+from dtvd.offline.outcome import BETWEEN_BURSTS, NOT_FELT
 
 MODES: dict[str, str] = {
     Mode.IDLE: "Idle",
@@ -20,7 +20,7 @@ MODES: dict[str, str] = {
 # What is the matter, and what the operator can do about it.
 REASONS: dict[str, tuple[str, str]] = {
     Reason.IDLE: ("No treatment is running.", "Press Start to begin one."),
-    Reason.FAULT: ("An alarm holds the controller in fault.", "Remove its cause, then press Acknowledge."),
+    Reason.FAULT: ("An alarm has stopped the treatment.", "Remove its cause, then press Acknowledge."),
     Reason.PLACING: ("The sensors are being placed.", "Press Start when both meters are good."),
     Reason.CALIBRATING: ("The valves' timing is being measured.", "Keep the patient still and quiet."),
     Reason.CALIBRATION_REFUSED: ("The last calibration was refused.", "Another is under way."),
@@ -36,7 +36,7 @@ REASONS: dict[str, tuple[str, str]] = {
     Reason.ECTOPIC_BEAT: ("A beat was premature or ectopic.", "No burst follows such a beat."),
     Reason.WIDE_TACHYCARDIA: ("The rhythm is fast, with wide complexes.", "Check the patient now."),
     Reason.QRS_ONSET: (
-        "The QRS trigger fired before a burst was over.",
+        "The next heartbeat began before the burst was over.",
         "If this goes on, check the electrodes.",
     ),
     Reason.DIASTOLE_TOO_SHORT: ("Diastole is too short for a burst.", "Vibration waits for a slower rate."),
@@ -46,7 +46,8 @@ REASONS: dict[str, tuple[str, str]] = {
         "A burst was not delivered in full.",
         "If this goes on, check the computer's load and the vibrator's cable.",
     ),
-    BETWEEN_BURSTS: ("Systole, and the guards on both sides of it.", ""),
+    BETWEEN_BURSTS: ("Systole, and the safety margins on both sides of it.", ""),
+    NOT_FELT: ("A burst was driven, but the accelerometer did not feel it.", ""),
 }
 
 ALARM_TITLES: dict[str, str] = {
@@ -74,14 +75,31 @@ BURST_ENDINGS: dict[str, str] = {
     Reason.CALIBRATING: "for a recalibration",
     Reason.DOSE_LOWERED: "when the amplitude was lowered",
     END_OF_SIGNAL: "with the recording",
-    Reason.NOT_DELIVERED: "as the computer fell behind",
-    "lease": "as its lease ran out",
+    Reason.NOT_DELIVERED: "because the computer fell behind",
+    "lease": "because the computer did not confirm them in time",
     "emergency_stop": "at the emergency stop",
-    "unreported": "unreported (the planned stop stands in)",
+    "unreported": "without a report from the vibrator (the planned stop is used)",
+}
+
+SESSION_ENDINGS = {
+    "discharged": "at the discharge",
+    "shut down": "when dtvd was shut down",
+    "cut off": "cut off by a crash or a power failure",
+    "internal error": "by an internal error in dtvd",
+    "recording ended": "at the end of the recording",
+    "next admission": "when a participant was admitted",
+    "running": "not yet; it is still being recorded",
+}
+
+_OPERATOR_REASONS = {
+    "the operator said start": "The operator pressed Start.",
+    "the operator said stop": "The operator stopped it.",
+    "the operator said place": "The operator began to place the sensors.",
+    "the operator said recalibrate": "The operator asked for a new calibration.",
 }
 
 SENSED_NOTICE = (
-    "Irregular rhythms are treated too: short bursts, which only the QRS trigger keeps from systole."
+    "Irregular rhythms are treated too, with short bursts that stop only when the next QRS is detected."
 )
 
 
@@ -91,6 +109,25 @@ def spelt_out(code: str) -> str:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}." if text else ""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def mode_name(mode: str, sham: bool) -> str:
+    return "Sham" if sham and mode == Mode.VIBRATION else MODES.get(mode, spelt_out(mode).capitalize())
+
+
+def mode_reason(why: str) -> str:
+    """The controller's reason for a change of mode, as a sentence."""
+    if why.startswith("alarm "):
+        return f"Alarm: {alarm_title(why.removeprefix('alarm '))}."
+    return _OPERATOR_REASONS.get(why, sentence(spelt_out(why)))
+
+
+def treatment_ending(why: str | None) -> str:
+    return mode_reason(why) if why else "It was still running when the recording ended."
 
 
 def explain(reason: str) -> tuple[str, str]:
@@ -132,5 +169,5 @@ def calibration_figures(ended: Mapping[str, Any]) -> list[tuple[str, str]]:
     if ended.get("confidence") is not None:
         figures.append(("Confidence", f"{ended['confidence']:.0%}"))
     if ended["accepted"] and ended.get("guard_ms") is not None:
-        figures.append(("Guard", f"{ended['guard_ms']:.0f} ms"))
+        figures.append(("Wait after AC", f"{ended['guard_ms']:.0f} ms"))
     return figures

@@ -47,6 +47,10 @@ class Session:
     def notes(self, kind: str) -> list[fmt.Record]:
         return [record for record in self.records if record["role"] == "note" and record["type"] == kind]
 
+    def break_samples(self) -> list[int]:
+        """Where time passed that the sample index does not count."""
+        return [record["at_sample"] for record in self.records if record["type"] == "SignalBreak"]
+
     def shaken_spans(self) -> list[tuple[int, int]]:
         """Where the vibrator may have moved the chest: every plan, as far as it was let run."""
         spans: dict[int, tuple[int, int]] = {}
