@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 
 from dtvd.file_errors import BadInput
 
-__all__ = ["choose_channels", "choose_respiration", "choose_separate", "words_of"]
+__all__ = ["choose_channels", "choose_respiration", "choose_separate", "names_a_signal", "words_of"]
 
-_LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]?r?|mcl[1-6]?|lead(i{1,3}|[1-3])")
-_LEAD_II = re.compile(r"\b(ii|mlii|lead ?(ii|2))\b")
+_LEAD = re.compile(r"(ml)?i{1,3}|av[rlf]|v[1-9]?r?|mcl[1-6]?|lead(i{1,3}|[1-3])|ll[rl]a|lara|ecg\d+[a-z]")
+_LEAD_II = re.compile(r"\b(ii|mlii|lead ?(ii|2)|ll ra)\b")  # left leg minus right arm
 _ECG = re.compile(r"\b(e[ck]g\d*|ele[ck]tro[ck]ardiogra\w*)\b")
 _SCG = re.compile(r"\b(scg|seismo[a-z]*?)[xyz]?\d*\b")
 _ACCELEROMETER = re.compile(r"\b((acc|accel|accelerometer|acceleration)[xyz]?\d*|a[xyz])\b")
 _INTO_CHEST = re.compile(r"z\d*\b|\b(dv|dorso ?ventral)\b")
 _ALONG_CHEST = re.compile(r"[xy]\d*\b|\b(lat|lateral|hf|head|foot)\b")
 _RESPIRATION = re.compile(r"\b(resp|rsp|respiration|respiratory|breath|breathing|rip|pzt|lung volume)\d*\b")
-_DERIVED = re.compile(r"\b(rate|rr|hr|bpm|status|quality|markers?|triggers?|peaks?|events?)\b")
+_DERIVED = re.compile(r"\b(rate|rr|hr|ibi|bpm|status\d*|quality|markers?|triggers?|peaks?|events?)\b")
 _UNIT = re.compile(r"[(\[].*?[)\]]|[ _][muμ]v$")
 _LISTED = 24  # keeps a message about a very wide file readable
 
@@ -25,6 +25,12 @@ def words_of(name: str) -> str:
     """A name in lower case with single spaces between its words: `chestAcc_Z` is `chest acc z`."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def names_a_signal(name: str) -> bool:
+    """Whether a name says that it is an ECG, an SCG or an accelerometer's axis."""
+    words = _words_without_unit(name)
+    return bool(_ecg_rank(words) or _SCG.search(words) or _ACCELEROMETER.search(words))
 
 
 def choose_channels(
@@ -82,7 +88,8 @@ def choose_respiration(names: Mapping[int, str], wish: str | None, taken: Sequen
 def _the_one(found: list[int], names: Mapping[int, str], kind: str, ways: str) -> int:
     if len(found) != 1:
         cause = f"several channels could be the {kind}" if found else f"no channel is named like an {kind}"
-        raise BadInput(f"{cause}: choose one with {ways}; {_listing(names)}")
+        look = "" if found else "; `dtvd info --plot FILE.png` draws every channel"
+        raise BadInput(f"{cause}: choose one with {ways}{look}; {_listing(names)}")
     return found[0]
 
 
@@ -98,6 +105,10 @@ def _named(names: Mapping[int, str], wish: str, option: str) -> int:
     for index in names:
         if str(index) == wish:
             return index
+    # Part of a name will do where it is the label after a group's name, or comes before an amplifier's.
+    found = [i for i, name in names.items() if words_of(wish) in map(words_of, re.split(r"/| - ", name))]
+    if len(found) == 1 and words_of(wish) and not wish.isdigit():
+        return found[0]
     raise BadInput(f"{option} {wish!r} is not a channel; {_listing(names)}")
 
 

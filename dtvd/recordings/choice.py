@@ -91,6 +91,16 @@ class Choice:
         self, reader: Reader, index: int, need_scg: bool, want_respiration: bool = False
     ) -> dict[str, int]:
         """The channel number for each kind of signal that is taken from `readers(...)[index]`."""
+        try:
+            return self._channels(reader, index, need_scg, want_respiration)
+        except BadInput as error:
+            if reader.stated_hz or any(signal.rate_hz for signal in reader.signals.values()):
+                raise
+            # One message should name every option that is needed.
+            cause, mark, listing = str(error).partition("; the channels are")
+            raise BadInput(f"{cause}; the file states no rate, so add --rate too{mark}{listing}") from error
+
+    def _channels(self, reader: Reader, index: int, need_scg: bool, want_respiration: bool) -> dict[str, int]:
         names = {channel: signal.name for channel, signal in reader.signals.items()}
         if index:
             return {SCG: choose_separate(names, SCG, self.scg)}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.recordings.formats.table import SUFFIXES
-from dtvd.recordings.opening import wfdb_header_of
+from dtvd.recordings.opening import wfdb_header_lines, wfdb_header_of
 from dtvd.sessions.reader import is_session
 
 __all__ = ["recording_named", "recordings_in"]
@@ -20,7 +20,7 @@ def recordings_in(folder: Path, pass_over: Callable[[Path], bool]) -> Iterator[P
         entries = [
             entry
             for entry in sorted(folder.iterdir())
-            if not (entry.name.startswith(".") or pass_over(entry))
+            if not (entry.name.startswith((".", "~$")) or pass_over(entry))
         ]
     segments = {name for entry in entries if entry.suffix == ".hea" for name in _segments_of(entry)}
     for entry in entries:
@@ -45,15 +45,14 @@ def recording_named(stem: Path) -> Path:
 
 def _is_recording(file: Path) -> bool:
     name = file.name.lower()
-    if not name.endswith(SUFFIXES) or name.endswith(".ref.csv") or name in _NOT_SIGNALS:
+    if not name.endswith(SUFFIXES) or name.endswith((".ref.csv", ".ref.xlsx")) or name in _NOT_SIGNALS:
         return False
     return wfdb_header_of(file) in (None, file)
 
 
 def _segments_of(header: Path) -> list[str]:
-    with suppress(OSError):  # whoever opens it will say so
-        lines = [line.split() for line in header.read_text("ascii", errors="ignore").splitlines()]
-        lines = [words for words in lines if words and not words[0].startswith("#")]
+    with suppress(BadInput, OSError):  # whoever opens it will say so
+        lines = [line.split() for line in wfdb_header_lines(header)] if header.is_file() else []
         if lines and "/" in lines[0][0]:
             return [f"{words[0]}.hea" for words in lines[1:]]
     return []

@@ -1,7 +1,9 @@
 """Which reader a file needs. Its first bytes decide, so a wrong or missing suffix does no harm."""
 
+import re
 from pathlib import Path
 
+from dtvd.documents import read_bytes
 from dtvd.file_errors import BadInput
 from dtvd.recordings.formats.table import FORMATS, TEXT, WFDB, Format
 from dtvd.recordings.formats.unsupported import advice_by_content, advice_by_suffix
@@ -9,9 +11,11 @@ from dtvd.recordings.reader import LARGEST_FILE_BYTES, Reader, check_channel_cou
 from dtvd.recordings.resampling import check_rate
 from dtvd.recordings.text import is_binary, read_head
 
-__all__ = ["format_of", "open_reader", "wfdb_header_of"]
+__all__ = ["format_of", "open_reader", "text_format_of", "wfdb_header_lines", "wfdb_header_of"]
 
 _START_BYTES = 4096  # reaches past the names of the first members of a ZIP archive
+_HEADER_LINES = 40
+_LARGEST_WFDB_HEADER_BYTES = 10**7  # a record of a hundred thousand segments
 
 
 def open_reader(path: Path, stated_hz: float | None) -> Reader:
@@ -34,9 +38,18 @@ def wfdb_header_of(path: Path) -> Path | None:
     return header if header.is_file() else None
 
 
+def wfdb_header_lines(header: Path) -> list[str]:
+    """Without comments and blank lines."""
+    text = read_bytes(header, _LARGEST_WFDB_HEADER_BYTES).decode("ascii", errors="ignore")
+    return [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+
+
 def format_of(path: Path) -> Format:
     start = _first_bytes(path)
-    if marked := next((known for known in FORMATS if known.begins(start)), None):
+    if marked := next(
+        (known for known in FORMATS if known.first_bytes and re.match(known.first_bytes, start, re.DOTALL)),
+        None,
+    ):
         return marked
     binary = is_binary(start)
     if advice := (binary and advice_by_suffix(path)) or advice_by_content(start):
@@ -45,10 +58,15 @@ def format_of(path: Path) -> Format:
     if binary and suffix == ".dat":
         raise BadInput(f"is binary, and the WFDB header {path.stem}.hea is not beside it")
     named = next((known for known in FORMATS if suffix in known.suffixes), TEXT)
-    if named is not TEXT and not named.first_line:  # a binary format, whose reader can say what is wrong
+    if named is not TEXT and not named.header:  # a binary format, whose reader can say what is wrong
         return named
-    first_line = next((line for line in read_head(path)[1] if line.strip()), "").strip(' "')
-    return next((known for known in FORMATS if known.begins(first_line)), TEXT)
+    return text_format_of(path)
+
+
+def text_format_of(source: Path | bytes) -> Format:
+    lines = [line[:200] for line in read_head(source)[1] if line.strip('\t;, "')]
+    head, flags = "\n".join(lines[:_HEADER_LINES]), re.IGNORECASE | re.MULTILINE
+    return next((known for known in FORMATS if known.header and re.search(known.header, head, flags)), TEXT)
 
 
 def _session_header(path: Path) -> Path | None:

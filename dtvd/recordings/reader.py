@@ -18,6 +18,9 @@ MOST_CHANNELS = 1024  # four times a dense EEG cap
 LONGEST_S = 7 * 86_400  # a week's Holter
 LARGEST_FILE_BYTES = 200 * 10**9  # a week of text at 5 kHz
 MOST_SAMPLES_IN_MEMORY = 250_000_000  # for formats that cannot be streamed: 2 GB, a day of two signals
+LARGEST_UNPACKED_BYTES = 8 * MOST_SAMPLES_IN_MEMORY
+_MOST_COMPRESSION = 100  # recorded signals pack by 2 to 20
+_SMALL_BYTES = 50 * 10**6  # harmless to unpack, however well it was packed
 PIECE_SAMPLES = 200_000  # read at a time, so that memory stays flat
 
 Chunks = Iterator[tuple[Sequence[Samples], float]]
@@ -78,6 +81,15 @@ def check_fits_in_memory(samples: int, advice: str) -> None:
         )
 
 
+def check_unpacked_size(path: Path, unpacked_bytes: int, largest_bytes: int = LARGEST_UNPACKED_BYTES) -> None:
+    limit_bytes = min(largest_bytes, max(_SMALL_BYTES, _MOST_COMPRESSION * path.stat().st_size))
+    if unpacked_bytes > limit_bytes:
+        raise BadInput(
+            f"unpacks to more than {limit_bytes / 1e6:.0f} MB, which is the limit for a file of its kind "
+            "and size; save only the signals, or export them as EDF or text"
+        )
+
+
 def missing(count: int) -> Iterator[Samples]:
     for first in range(0, count, PIECE_SAMPLES):
         yield np.full(min(PIECE_SAMPLES, count - first), np.nan)
@@ -103,7 +115,7 @@ def interleave(streams: Sequence[Stream], rates_hz: Sequence[float]) -> Chunks:
 
 @contextmanager
 def library_errors(what: str) -> Iterator[None]:
-    """Around a library's call. On bad input they raise anything, and log or warn in their own words."""
+    """Turns whatever a library raises into `BadInput`, and silences what it logs or warns of."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dtvd.file_errors import BadInput
 
-__all__ = ["RATE_AGREEMENT", "RATE_HZ", "Resampler", "Samples", "check_rate"]
+__all__ = ["RATE_AGREEMENT", "RATE_HZ", "Resampler", "Samples", "check_rate", "is_usable_rate"]
 
 Samples = NDArray[np.float64]
 
@@ -23,9 +23,13 @@ _UNFILTERED_UP_TO_HZ = 1500
 _MAX_DENOMINATOR = 10**7
 
 
+def is_usable_rate(rate_hz: float) -> bool:
+    return _MIN_RATE_HZ - 0.05 <= rate_hz <= _MAX_RATE_HZ + 0.05
+
+
 def check_rate(rate_hz: float, origin: str, advice: str = "") -> None:
     """Refuse a rate that no usable recording has. `origin` is what claimed it."""
-    if not _MIN_RATE_HZ - 0.05 <= rate_hz <= _MAX_RATE_HZ + 0.05:
+    if not is_usable_rate(rate_hz):
         raise BadInput(
             f"{origin} gives {rate_hz:.6g} Hz, outside the usable {_MIN_RATE_HZ}-{_MAX_RATE_HZ} Hz{advice}"
         )

@@ -1,4 +1,4 @@
-"""Small tables that people keep in a spreadsheet: labels, cohorts, marked spans."""
+"""Small tables that people keep as CSV or in Excel: labels, cohorts, marked spans."""
 
 import csv
 import math
@@ -6,15 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from dtvd.documents import read_bytes
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.recordings.channels import words_of
 from dtvd.recordings.formats.csv.cells import to_number
 from dtvd.recordings.formats.csv.layout import is_comment, split_cells
-from dtvd.recordings.text import read_head
+from dtvd.recordings.formats.unsupported import advice_by_content
+from dtvd.recordings.text import is_binary, read_head
+from dtvd.recordings.workbook import is_workbook, read_sheets
 
 __all__ = ["Row", "read_sheet"]
 
-_LARGEST_BYTES = 1 << 25  # a day's beats take a fifth of this
+_LARGEST_BYTES = 34 * 10**6  # a day's beats take a fifth of this
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,7 @@ class Row:
 def read_sheet(path: Path, *columns: str) -> list[Row]:
     """The rows under the first line that names all of `columns`. Raises `RecordingError`."""
     with blamed_on(path):
-        if path.stat().st_size >= _LARGEST_BYTES:
-            raise BadInput(f"is over {_LARGEST_BYTES >> 20} MB, too large for this kind of table")
-        lines = read_head(path, _LARGEST_BYTES)[1]
-        first, delimiter, names = _find_header(lines, columns)
+        lines, (first, delimiter, names) = _table_with(path, columns)
         table = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
         rows = []
         try:
@@ -67,7 +67,19 @@ def read_sheet(path: Path, *columns: str) -> list[Row]:
         return rows
 
 
-def _find_header(lines: list[str], columns: tuple[str, ...]) -> tuple[int, str, list[str]]:
+def _table_with(path: Path, columns: tuple[str, ...]) -> tuple[list[str], tuple[int, str, list[str]]]:
+    """The lines of the file, or of a workbook's first sheet that has these columns, and their header."""
+    start = read_bytes(path, _LARGEST_BYTES)
+    if is_binary(start[:4096]) and (advice := advice_by_content(start)) and not is_workbook(start):
+        raise BadInput(advice)
+    for text in [sheet.text for sheet in read_sheets(path)] if is_workbook(start) else [start]:
+        lines = read_head(text, len(text))[1]
+        if header := _find_header(lines, columns):
+            return lines, header
+    raise BadInput(f"needs a header with the columns {' and '.join(columns)}")
+
+
+def _find_header(lines: list[str], columns: tuple[str, ...]) -> tuple[int, str, list[str]] | None:
     for index, line in enumerate(lines[:100]):
         for delimiter in ",;\t|":
             names = [words_of(cell).replace(" ", "_") for cell in split_cells(line, delimiter)]
@@ -75,4 +87,4 @@ def _find_header(lines: list[str], columns: tuple[str, ...]) -> tuple[int, str, 
                 if twice := [name for name in names if name and names.count(name) > 1]:
                     raise BadInput(f"has two columns named {twice[0]}")
                 return index, delimiter, names
-    raise BadInput(f"needs a header with the columns {' and '.join(columns)}")
+    return None

@@ -40,6 +40,10 @@ class StartTime:
         """From a column of plain numbers."""
         return cls(seconds, Clock.UTC if _UNIX_TIMES_S[0] < seconds < _UNIX_TIMES_S[1] else Clock.ELAPSED)
 
+    @property
+    def is_dated(self) -> bool:
+        return self.clock in (Clock.UTC, Clock.LOCAL)
+
     def plus(self, seconds: float) -> "StartTime":
         return StartTime(self.seconds + seconds, self.clock)
 
@@ -73,6 +77,11 @@ def delay_s(ecg: StartTime | None, scg: StartTime | None, warn: Callable[[str], 
         raise BadInput(
             f"starts {abs(delay) / 3600:.1f} hours {'after' if delay > 0 else 'before'} the ECG file, "
             "and the limit is 1 hour; check that the two files belong together and that both clocks were set"
+        )
+    if delay and not (uncertain or ecg.seconds % 1 or scg.seconds % 1):
+        warn(
+            "the ECG and SCG files were aligned by start times in whole seconds; "
+            "if those were rounded, the SCG may be out of step by up to a second"
         )
     return delay
 

@@ -10,10 +10,11 @@ _TIME_NAME = re.compile(r"\b(time|times|timestamps?|datetime|elapsed|zeit|temps|
 _TIME_UNITS_S = {
     word: unit_s
     for unit_s, words in (
-        (60.0, "min minutes"),
+        (3600.0, "hr hrs hours"),
+        (60.0, "min mins minutes"),
         (1.0, "s sec secs second seconds"),
         (1e-3, "ms msec millis millisec millisecond milliseconds"),
-        (1e-6, "us μs usec micros microsecond microseconds"),
+        (1e-6, "us μs usec μsec microsec micros microsecond microseconds"),
         (1e-9, "ns nanos nanoseconds"),
     )
     for word in words.split()
@@ -21,10 +22,17 @@ _TIME_UNITS_S = {
 
 
 def is_time_name(name: str) -> bool:
-    return bool(_TIME_NAME.search(words_of(name))) or words_of(name) in _TIME_UNITS_S
+    words = _words(name)
+    return bool(_TIME_NAME.search(words)) or (
+        words in _TIME_UNITS_S and words != "hr"
+    )  # that is a heart rate
 
 
 def time_unit_s(name: str, unit: str = "") -> float | None:
-    return next(
-        (_TIME_UNITS_S[word] for word in words_of(f"{name} {unit}").split() if word in _TIME_UNITS_S), None
-    )
+    """A stated unit outranks one in the name."""
+    words = _words(f"{unit} {name}").split()
+    return next((_TIME_UNITS_S[word] for word in words if word in _TIME_UNITS_S), None)
+
+
+def _words(text: str) -> str:
+    return re.sub(r"\b(milli|micro|nano) (?=s)", r"\1", words_of(text))  # AcqKnowledge writes milliSec

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dtvd.recordings import RecordingError, open_recording
+from dtvd.recordings.formats.csv import blocks
 
 
 @pytest.fixture
@@ -23,3 +24,18 @@ def refusal(read):
         return message.removeprefix(f"{path}: ")
 
     return refusal
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="recording.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+@pytest.fixture(params=[50, 1 << 19], ids=["small chunks", "one chunk"])
+def any_chunking(request, monkeypatch):
+    monkeypatch.setattr(blocks, "_CHUNK_CHARACTERS", request.param)

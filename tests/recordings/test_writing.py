@@ -7,7 +7,7 @@ import wfdb
 from dtvd.channel import Channel
 from dtvd.recordings import RecordingError, open_recording
 from dtvd.recordings.formats import wfdb as wfdb_reader
-from dtvd.recordings.formats.csv import rows as csv_rows
+from dtvd.recordings.formats.csv import blocks
 from dtvd.recordings.signal_writers import write_recording
 
 CHANNELS = [Channel("ECG", "mV", -5, 5), Channel("SCG", "m/s^2", 9, 11)]
@@ -64,7 +64,7 @@ def test_an_unusable_path_is_refused(name, cause, tmp_path):
 
 @both_formats
 def test_reading_takes_no_more_memory_for_a_longer_file(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(csv_rows, "_CHUNK_CHARACTERS", 100_000)
+    monkeypatch.setattr(blocks, "_CHUNK_CHARACTERS", 100_000)
     monkeypatch.setattr(wfdb_reader, "_SAMPLES_PER_READ", 20_000)
 
     def peak_bytes(repeats):

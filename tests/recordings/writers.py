@@ -11,6 +11,8 @@ import wfdb
 from nptdms import ChannelObject, TdmsWriter
 from scipy import io
 
+from tests.recordings.exports import EXPORTS
+
 START = datetime(2026, 3, 4, 23, 59, 58)
 
 
@@ -155,4 +157,5 @@ WRITERS = {
     "opensignals.txt": opensignals,
     "plain.lvm": lvm,
     "timed.lvm": lambda *arguments: lvm(*arguments, x_values=True, decimal=","),
+    **EXPORTS,
 }

@@ -19,10 +19,12 @@ from dtvd.recordings.reader import (
     library_errors,
 )
 from dtvd.recordings.resampling import Samples
+from dtvd.recordings.start_time import StartTime
 
 __all__ = ["AcqReader"]
 
 _INVALID = "is not a valid AcqKnowledge file"
+_SEGMENT = "apnd"  # the type of the marker that AcqKnowledge sets where a segment begins
 _LARGEST_DIVIDER = 1 << 16  # of the base rate; AcqKnowledge offers up to 512
 
 
@@ -32,6 +34,7 @@ class AcqReader(Reader):
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)
         with path.open("rb") as file:
+            datafile = self._headers(file).datafile
             self.signals = {
                 number: Signal(
                     channel.name.strip(),
@@ -39,8 +42,13 @@ class AcqReader(Reader):
                     round(channel.samples_per_second, 6),
                     channel.point_count,
                 )
-                for number, channel in enumerate(self._headers(file).datafile.channels)
+                for number, channel in enumerate(datafile.channels)
             }
+        segments = [marker for marker in datafile.event_markers or [] if marker.type_code == _SEGMENT]
+        if segments and not segments[0].sample_index and segments[0].date_created_utc:
+            self.start = StartTime.at(segments[0].date_created_utc)
+        if len(segments) > 1:
+            self.warn(f"holds {len(segments)} appended segments, which were joined without their pauses")
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
         with self.path.open("rb") as file:

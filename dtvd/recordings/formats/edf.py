@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from dtvd.recordings.reader import (
     check_duration,
     library_errors,
 )
+from dtvd.recordings.start_time import DAY_S, Clock, StartTime
 
 __all__ = ["EdfReader"]
 
@@ -27,6 +30,8 @@ _SLAB_BYTES = 1 << 21
 _LARGEST_RECORD_BYTES = 1 << 28  # the standard advises 61,440, but some writers put everything in one
 # Fields of the fixed header, and a signal's share of the fields before its count of samples.
 _RESERVED, _RECORDS, _DURATION, _SIGNALS = slice(192, 236), slice(236, 244), slice(244, 252), slice(252, 256)
+_START = slice(168, 184)
+_UNKNOWN_DATE = b"01.01.85"  # what EDF+ prescribes for a date that is unknown or was made anonymous
 _BEFORE_COUNTS = 216
 _ONSET = re.compile(rb"[-+]\d+(\.\d*)?")
 
@@ -65,8 +70,9 @@ class EdfReader(Reader):
 
         self.format_name = ("BDF" if self._is_bdf else "EDF") + "+" * (b"DF+" in fixed[_RESERVED])
         self._onset_at: int | None = None  # within a record, where a file with pauses keeps its time
+        notes = [at for at in range(count) if b"DF Annotations" in fields[16 * at : 16 * at + 16]]
+        self.start = self._start_time(int(edges[notes[0]]) if notes else None)
         if b"+D" in fixed[_RESERVED]:
-            notes = [at for at in range(count) if b"DF Annotations" in fields[16 * at : 16 * at + 16]]
             if not notes:
                 raise BadInput("is marked as discontinuous, but has no annotations that give the times")
             self._onset_at = int(edges[notes[0]])
@@ -111,6 +117,20 @@ class EdfReader(Reader):
                     given = [
                         had + max(n, 0) + len(new) for had, n, new in zip(given, lacking, run, strict=True)
                     ]
+
+    def _start_time(self, notes_at: int | None) -> StartTime | None:
+        """The header gives whole seconds. In EDF+, the first record's annotation adds the fraction."""
+        with self.path.open("rb") as file:
+            file.seek(len(self._header) + (notes_at or 0))
+            onset = _ONSET.match(file.read(32)) if notes_at is not None else None
+        written, onset_s = self._header[_START], float(onset[0]) if onset else 0.0
+        with suppress(ValueError):
+            start = StartTime.at(datetime.strptime(written.decode(), "%d.%m.%y%H.%M.%S")).plus(onset_s)
+            if not written.startswith(_UNKNOWN_DATE):
+                return start
+            if of_day_s := start.seconds % DAY_S:
+                return StartTime(of_day_s, Clock.TIME_OF_DAY)
+        return None
 
     def _onsets_s(self, slab: bytes, first: int, count: int) -> list[float]:
         if self._onset_at is None:

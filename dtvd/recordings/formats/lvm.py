@@ -4,9 +4,9 @@ The format's one library reads a whole file into memory and leaves a pickle besi
 """
 
 import io
-import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 from dtvd.file_errors import BadInput
 from dtvd.recordings.formats.csv.cells import to_number
+from dtvd.recordings.formats.csv.preamble import rate_of_period
 from dtvd.recordings.formats.csv.rows import is_cut_off
+from dtvd.recordings.grid_fitting import first_times, fit_grid
 from dtvd.recordings.reader import (
     Chunks,
     Reader,
@@ -28,14 +30,15 @@ from dtvd.recordings.reader import (
     library_errors,
 )
 from dtvd.recordings.resampling import Samples
-from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
-from dtvd.recordings.text import read_head
+from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
+from dtvd.recordings.start_time import StartTime
+from dtvd.recordings.text import LONGEST_LINE, check_line, read_head
 
 __all__ = ["LvmReader"]
 
 _HEADING = "X_Value"
+_EPOCH = datetime(2000, 1, 1)  # near enough that seconds since then keep their microseconds
 _ROWS_PER_BATCH = 20_000
-_LONGEST_LINE = 1 << 20
 _SEGMENT_TAGS = re.compile(r"Channels|Notes|Test_\w+|UUT_\S+|X_Value")  # that can open a segment's header
 _JOIN_S = 0.005  # a segment's stamp comes from the host's clock, so one this near to the last row follows it
 _ROW = re.compile(r"[\t,]*([-+.\d]|(NaN|Inf)\b)")
@@ -63,6 +66,7 @@ class LvmReader(Reader):
         first = next(self._batches(), None)
         if first is None or _HEADING not in first.tags:
             raise BadInput(f"has no rows under a line that begins with {_HEADING}")
+        self._first_tags = first.tags
         self._heading = heading = first.tags[_HEADING]
         self._columns = [
             at for at, name in enumerate(heading) if at and name not in (_HEADING, "Comment", "")
@@ -85,6 +89,13 @@ class LvmReader(Reader):
     def check_together(self, channels: Sequence[int]) -> None:
         for channel in channels:
             self._grid(channel)
+
+    def start_time(self, channels: Sequence[int]) -> StartTime | None:
+        with suppress(BadInput):
+            dated_s, x0_s = _stamps_s(self._first_tags, self._columns[channels[0]])
+            if dated_s > 0:
+                return StartTime.at(_EPOCH).plus(dated_s + x0_s)
+        return None
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
         return interleave([self._stream(c) for c in channels], [self._grid(c).rate_hz for c in channels])
@@ -179,7 +190,8 @@ class LvmReader(Reader):
         numbers: list[int] = []
         in_header, special = True, False
         with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors="replace") as file:
-            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), start=1):
+            for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), start=1):
+                check_line(line, number)
                 special = "***Start_Special***" in line or (special and "***End_Special***" not in line)
                 if special or not line.strip(" \t,\n") or line.startswith("***"):
                     continue
@@ -215,16 +227,12 @@ def _stamps_s(tags: Tags, column: int) -> tuple[float, float]:
     date, time, x0 = (_cell(tags, tag, column).replace(",", ".") for tag in ("Date", "Time", "X0"))
     with library_errors(f"a segment's date and time, {date} {time}, cannot be read"):
         moment = datetime.fromisoformat(f"{date.replace('/', '-')}T{time}") if date and time else datetime.min
-        return (moment - datetime(2000, 1, 1)).total_seconds(), float(x0 or 0)
+        return (moment - _EPOCH).total_seconds(), float(x0 or 0)
 
 
 def _rate_hz(delta_x: str, stated_hz: float | None) -> float | None:
-    """The likeliest rate whose period has these digits: 0.000977 is 1024 Hz. 1 is LabVIEW's word for none."""
+    """LabVIEW writes 1 where it knows no rate."""
     period = Decimal(delta_x.replace(",", ".") or 1)
     if period <= 0 or period == 1:
         return None
-    plain_hz, doubt = float(1 / period), 0.5 * 10.0 ** int(period.as_tuple().exponent)
-    binary_hz = [scale * 2.0 ** round(math.log2(plain_hz / scale)) for scale in (1, 100)]
-    roundest_hz = [float(f"{plain_hz:.{digits}g}") for digits in range(1, 10)]
-    candidates_hz = [stated_hz or 0.0, *roundest_hz[:2], *binary_hz, *roundest_hz[2:]]
-    return next((hz for hz in candidates_hz if hz and abs(1 / hz - float(period)) <= doubt), plain_hz)
+    return rate_of_period(period, stated_hz)

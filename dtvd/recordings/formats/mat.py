@@ -1,40 +1,32 @@
-"""MATLAB files: named vectors or one matrix, with the rate in a variable such as `fs`."""
+"""MATLAB files: a workspace of variables, or what LabChart exports."""
 
 import math
+import struct
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, partial
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 from scipy import io
 
-from dtvd.file_errors import BadInput
-from dtvd.recordings.channels import words_of
-from dtvd.recordings.formats.named_arrays import NamedArray, NamedArrayReader
-from dtvd.recordings.reader import check_channel_count, check_fits_in_memory, library_errors
-from dtvd.recordings.time_names import time_unit_s
+from dtvd.recordings.formats.arrays.labchart import labchart_arrays
+from dtvd.recordings.formats.arrays.reader import NamedArray, NamedArrayReader
+from dtvd.recordings.formats.arrays.variables import Variables, named_arrays
+from dtvd.recordings.reader import (
+    LARGEST_UNPACKED_BYTES,
+    check_fits_in_memory,
+    check_unpacked_size,
+    library_errors,
+)
 
 __all__ = ["MatReader"]
 
-_RATES = (
-    "fs",
-    "sr",
-    "rate",
-    "srate",
-    "sfreq",
-    "freq",
-    "samplerate",
-    "samplingrate",
-    "samplingfrequency",
-    "samplefrequency",
-)
-_NAMES = ("labels", "label", "names", "channels", "channelnames", "channellabels", "columns", "signame")
-_SHORTEST = 10  # samples; anything shorter is a list of settings
 _DEEPEST = 4  # of structs within structs
-
-Variables = dict[str, Any]  # by dotted name: a numeric array or dataset, or a list of strings
+_COMPRESSED = 15  # the type of a variable that zlib has packed
 
 
 class MatReader(NamedArrayReader):
@@ -51,19 +43,20 @@ class MatReader(NamedArrayReader):
                     )
                 else:
                     variables = self._loaded
-                vectors = list(_as_arrays(variables))
+                vectors = labchart_arrays(variables, self.warn) or list(named_arrays(variables))
             yield vectors
 
     @cached_property
     def _loaded(self) -> Variables:
         """Versions before 7.3 compress each variable whole, so they cannot be read in pieces."""
+        check_unpacked_size(self.path, _unpacked_bytes(self.path))
         samples = sum(math.prod(shape) for _, shape, _ in io.whosmat(str(self.path)))
         check_fits_in_memory(samples, "save it with -v7.3")
         return dict(_from_scipy(io.loadmat(str(self.path), simplify_cells=True)))
 
 
-def _from_scipy(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in struct.items():
+def _from_scipy(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in fields.items():
         if name.startswith("__"):
             continue
         if isinstance(value, dict):
@@ -104,61 +97,19 @@ def _texts(dataset: Any) -> list[str]:
     return ["".join(map(chr, row)).strip() for row in np.atleast_2d(dataset[()].T)]
 
 
-def _as_arrays(variables: Variables) -> Iterator[NamedArray]:
-    for name, value in variables.items():
-        if isinstance(value, list) or not 1 <= value.ndim <= 2 or max(value.shape) < _SHORTEST:
-            continue
-        samples, along = max(value.shape), int(np.argmax(value.shape))  # time runs along the longer side
-        check_channel_count(count := value.size // samples)
-        labels, units = (_beside(variables, name, keys, count) for keys in (_NAMES, ("units", "unit")))
-        for index in range(count):
-            read = partial(_read, value, along, index)
-            label = name
-            if count > 1:
-                rises = not labels and index == 0 and (np.diff(read(slice(min(samples, 1000)))) > 0).all()
-                label = labels[index] if labels else "time" if rises else f"{name}({index + 1})"
-            own_hz = _rate_hz(variables, name, _key(label))
-            rate_hz = own_hz or _rate_hz(variables, name, "")
-            yield NamedArray(label, units[index] if units else "", samples, read, rate_hz, own_hz is not None)
-
-
-def _read(array: Any, along: int, index: int, span: slice) -> Any:
-    return array[span] if array.ndim == 1 else array[(span, index) if along == 0 else (index, span)]
-
-
-def _key(name: str) -> str:
-    return words_of(name.rpartition(".")[2]).replace(" ", "")
-
-
-def _in_reach(variables: Variables, name: str, keys: tuple[str, ...]) -> Variables:
-    """The variables with one of these names, in the struct nearest to `name` that has any."""
-    while name:
-        name = name.rpartition(".")[0]
-        if found := {k: v for k, v in variables.items() if k.rpartition(".")[0] == name and _key(k) in keys}:
-            return found
-    return {}
-
-
-def _beside(variables: Variables, name: str, keys: tuple[str, ...], count: int) -> list[str]:
-    found = _in_reach(variables, name, keys).values()
-    return next((texts for texts in found if isinstance(texts, list) and len(texts) == count), [])
-
-
-def _rate_hz(variables: Variables, name: str, signal: str) -> float | None:
-    """From a variable such as `fs`, or with a signal's name, `fs_ecg` or `ecg_fs`."""
-
-    def numbers(*keys: str) -> dict[str, float]:
-        found = _in_reach(variables, name, keys).items()
-        return {k: float(np.ravel(v[()])[0]) for k, v in found if not isinstance(v, list) and v.size == 1}
-
-    spellings = [key + end for rate in _RATES for key in (rate + signal, signal + rate) for end in ("", "hz")]
-    rates_hz = numbers(*spellings)
-    if not rates_hz and not signal:
-        unit_s = time_unit_s(
-            *_beside(variables, name, ("isiunits",), 1) or [""]
-        )  # as AcqKnowledge exports it
-        periods_s = numbers("dt") or {k: v * unit_s for k, v in numbers("isi").items() if unit_s}
-        rates_hz = {key: round(1 / period_s, 6) for key, period_s in periods_s.items()}
-    if len(set(rates_hz.values())) > 1:
-        raise BadInput(f"its variables {' and '.join(rates_hz)} give different rates; keep the right one")
-    return next(iter(rates_hz.values()), None)
+def _unpacked_bytes(path: Path) -> int:
+    """What the compressed variables of a version 5 to 7 file expand to, counted only up to the limit."""
+    total = 0
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        while order and len(tag := file.read(8)) == 8 and total <= LARGEST_UNPACKED_BYTES:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end, inflater = file.tell() + size, zlib.decompressobj()
+            while (
+                kind == _COMPRESSED
+                and total <= LARGEST_UNPACKED_BYTES
+                and (piece := file.read(min(1 << 14, end - file.tell())))
+            ):
+                total += len(inflater.decompress(piece))
+            file.seek(end)
+    return total

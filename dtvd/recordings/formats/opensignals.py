@@ -1,18 +1,22 @@
 """OpenSignals text, from BITalino and biosignalsplux: a JSON header, then rows that a counter numbers."""
 
-import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dtvd.documents import parse_json
 from dtvd.file_errors import BadInput
+from dtvd.recordings.formats.csv.blocks import text_chunks
 from dtvd.recordings.formats.csv.layout import sniff_layout
 from dtvd.recordings.formats.csv.rows import RowParser
 from dtvd.recordings.reader import Chunks, Reader, Signal, library_errors
 from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
+from dtvd.recordings.start_time import StartTime
 from dtvd.recordings.text import read_head
 
 __all__ = ["OpenSignalsReader"]
@@ -26,27 +30,36 @@ class OpenSignalsReader(Reader):
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)
-        header = next((line for line in read_head(path)[1][:10] if "{" in line), "")
+        self._encoding, lines = read_head(path)
+        header = next((line for line in lines[:10] if "{" in line), "")
         self.signals = {}
         columns: list[str] = []
+        try:
+            document = parse_json(header.lstrip("# "))
+        except BadInput as error:
+            raise BadInput(f"its OpenSignals header is damaged: it {error}") from error
         with library_errors("its OpenSignals header is damaged"):
-            devices = sorted(json.loads(header.lstrip("# ")).values(), key=lambda d: d.get("position", 0))
+            devices = sorted(document.values(), key=lambda d: d.get("position", 0))
             (self._rate_hz, *others) = {float(device["sampling rate"]) for device in devices}
             for device in devices:
                 self.signals |= dict(enumerate(_signals(device, self._rate_hz), len(columns)))
                 columns += map(str, device["column"])
         if others:
             raise BadInput("its devices have different rates; export each to a file of its own")
-        layout = sniff_layout(path)
+        layout = sniff_layout(lines)
         if len(layout.sample_rows[0]) < len(columns):
             raise BadInput(f"its header names {len(columns)} columns, and its rows have fewer")
-        self._layout = replace(layout, names=tuple(columns))
         self._counter = columns.index(_COUNTER) if _COUNTER in columns else None
+        self._layout = replace(layout, names=tuple(columns), time_column=self._counter, block_marks=())
+        with suppress(KeyError, ValueError):
+            moment = datetime.strptime("{date} {time}".format_map(devices[0]), "%Y-%m-%d %H:%M:%S.%f")
+            self.start = StartTime.at(moment)
         self.signals = {c: signal for c, signal in self.signals.items() if columns[c] != _COUNTER}
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
         columns = channels if self._counter is None else [self._counter, *channels]
-        batches = RowParser(self._layout, columns, self._counter, None).read(self.path, self.warn)
+        texts = text_chunks(self.path, self._encoding, self._layout, sniff_layout)
+        batches = RowParser(self._layout, columns).read(texts, self.warn)
         if self._counter is None:
             return ((list(rows.values.T), rows.progress) for rows in batches)
         return on_grid(self._numbered(batches), Grid(self._rate_hz, 0, 1, 1.5, 0.5, False), False, self.warn)

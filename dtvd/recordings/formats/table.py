@@ -1,32 +1,34 @@
 """Every format that dtvd reads. A new one is a module with a `Reader`, and one line here."""
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 
 from dtvd.recordings.reader import Reader
+from dtvd.recordings.workbook import WORKBOOK_START
 
 __all__ = ["FORMATS", "SUFFIXES", "TEXT", "WFDB", "Format"]
 
 
 @dataclass(frozen=True)
 class Format:
-    reader: str  # module.Class within this package
+    reader: str  # module.name within this package, of a `Reader` or of a function that returns one
     suffixes: tuple[str, ...]
     first_bytes: bytes = b""  # a regular expression for the start of a binary file
-    first_line: str = ""  # the same for a text file, in any case and any encoding
+    header: str = ""  # the same for one of the first lines of a text file, in any case and any encoding
 
-    def begins(self, start: bytes | str) -> bool:
-        if isinstance(start, bytes):
-            return bool(self.first_bytes and re.match(self.first_bytes, start, re.DOTALL))
-        return bool(self.first_line and re.match(self.first_line, start, re.IGNORECASE))
-
-    def load(self) -> type[Reader]:
+    def load(self) -> Callable[[Path, float | None], Reader]:
         """Imported only now, because each reader brings a library that the others do not need."""
         module, _, name = self.reader.rpartition(".")
-        reader: type[Reader] = getattr(import_module(f"{__package__}.{module}"), name)
+        reader: Callable[[Path, float | None], Reader] = getattr(
+            import_module(f"{__package__}.{module}"), name
+        )
         return reader
 
+
+# Its sample interval and channel count, or, if those were deleted, equal sample counts above the decimals.
+_ACQKNOWLEDGE = r"/sample\b.*\n\W*\d+ channel|\bCH\d+\W*\n[\t,;]?(\d{3,})([\t,;]\1)*[\t,;]?\n.*\d\.\d"
 
 FORMATS = (
     WFDB := Format("wfdb.WfdbReader", (".hea",)),
@@ -34,8 +36,13 @@ FORMATS = (
     Format("tdms.TdmsReader", (".tdms",), rb"TDSm"),
     Format("mat.MatReader", (".mat",), rb"MATLAB .*MAT-file"),
     Format("acq.AcqReader", (".acq",)),
-    Format("lvm.LvmReader", (".lvm",), first_line="LabVIEW Measurement"),
-    Format("opensignals.OpenSignalsReader", (), first_line="# OpenSignals"),
+    Format("npy.NumpyReader", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy(?!\w)"),
+    Format("xdf.XdfReader", (".xdf",), rb"XDF:[\x01\x04\x08]"),
+    Format("xlsx.open_workbook", (".xlsx", ".xlsm"), WORKBOOK_START),
+    Format("lvm.LvmReader", (".lvm",), header=r"\A\W*LabVIEW Measurement"),
+    Format("opensignals.OpenSignalsReader", (), header=r"\A\W*# OpenSignals"),
+    Format("labchart_text.LabChartTextReader", (), header=r'^[ "]*(Interval=.*\n\W*\w+=|ChannelTitle=)'),
+    Format("acqknowledge_text.AcqKnowledgeTextReader", (), header=_ACQKNOWLEDGE),
     TEXT := Format("csv.reader.CsvReader", (".csv", ".tsv", ".txt")),
 )
 SUFFIXES = tuple(suffix for known in FORMATS for suffix in known.suffixes)

@@ -8,8 +8,9 @@ import numpy as np
 from nptdms import TdmsFile
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.formats.named_arrays import NamedArray, NamedArrayReader
+from dtvd.recordings.formats.arrays.reader import NamedArray, NamedArrayReader
 from dtvd.recordings.reader import library_errors
+from dtvd.recordings.start_time import Clock, StartTime
 from dtvd.recordings.time_names import is_time_name, time_unit_s
 
 __all__ = ["TdmsReader"]
@@ -32,7 +33,9 @@ class TdmsReader(NamedArrayReader):
                     channel for group in tdms.groups() for channel in group.channels() if _is_signal(channel)
                 ]
                 names = [channel.name for channel in channels]
-                vectors = [_vector(channel, ambiguous=names.count(channel.name) > 1) for channel in channels]
+                vectors = [
+                    _named_array(channel, ambiguous=names.count(channel.name) > 1) for channel in channels
+                ]
             if sum(vector.samples for vector in vectors) > 8 * self.path.stat().st_size:
                 raise BadInput("claims more samples than it has bits")
             if tdms.file_status.incomplete_final_segment:
@@ -45,21 +48,27 @@ def _is_signal(channel: Any) -> bool:
     return kind in ("i", "u", "f") or (kind == "M" and is_time_name(channel.name))
 
 
-def _vector(channel: Any, *, ambiguous: bool) -> NamedArray:
+def _named_array(channel: Any, *, ambiguous: bool) -> NamedArray:
     name, properties = (
         f"{channel.group_name}/{channel.name}" if ambiguous else channel.name,
         channel.properties,
     )
     if channel.dtype.kind == "M":
         origin = channel[0]
-        return NamedArray(name, "s", len(channel), lambda span: (channel[span] - origin) / _SECOND)
+        return NamedArray(
+            name, "s", len(channel), lambda span: (channel[span] - origin) / _SECOND, start=_start(origin)
+        )
     x_unit_s = time_unit_s(str(properties.get("wf_xunit_string", ""))) or 1.0
     # An increment of 1 is what LabVIEW writes for an array that was never given a rate.
     increment_s = x_unit_s * float(properties.get("wf_increment", 1.0))
     rate_hz = round(1 / increment_s, 6) if increment_s > 0 and increment_s != 1 else None
-    start_s = x_unit_s * float(properties.get("wf_start_offset", 0.0))
-    start = properties.get("wf_start_time")
-    dated = isinstance(start, np.datetime64) and start > _NEVER_SET
-    start_s += float((start - _NEVER_SET) / _SECOND) if dated else 0.0
+    offset_s = x_unit_s * float(properties.get("wf_start_offset", 0.0))
+    start = _start(properties.get("wf_start_time")).plus(offset_s)
     unit = str(properties.get("unit_string", ""))
-    return NamedArray(name, unit, len(channel), channel.__getitem__, rate_hz, bool(rate_hz), start_s)
+    return NamedArray(name, unit, len(channel), channel.__getitem__, rate_hz, bool(rate_hz), start)
+
+
+def _start(moment: object) -> StartTime:
+    if isinstance(moment, np.datetime64) and moment > _NEVER_SET:
+        return StartTime(float((moment - np.datetime64("1970")) / _SECOND), Clock.UTC)
+    return StartTime(0.0, Clock.ELAPSED)

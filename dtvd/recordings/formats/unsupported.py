@@ -60,7 +60,6 @@ _BY_SUFFIX = (
     ((".wdq", ".wdh"), "a WinDaq file", "in WinDaq, save it as CSV"),
     ((".eeg", ".fdt", ".cnt"), "an EEG system's recording", "export it as EDF"),
     ((".xls", ".xlsb", ".numbers"), "a kind of spreadsheet that dtvd does not read", _SAVE_SHEET),
-    ((".docx", ".pptx"), "an Office document", _NO_SIGNALS),
     ((".rds", ".rdata"), "an R data file", "save the table with write.csv"),
     (
         (".pkl", ".pickle", ".pt"),

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date, datetime
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -14,8 +15,10 @@ import numpy as np
 import wfdb
 
 from dtvd.file_errors import BadInput
+from dtvd.recordings.opening import wfdb_header_lines
 from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count, library_errors
 from dtvd.recordings.resampling import Samples
+from dtvd.recordings.start_time import Clock, StartTime
 
 __all__ = ["WfdbReader"]
 
@@ -55,7 +58,7 @@ class WfdbReader(Reader):
         if "::" in str(header_path):  # wfdb would take it for a chain of URLs
             raise BadInput("a WFDB record cannot be opened by a path that contains '::'")
         header = _read_header(header_path)
-        self._frame_rate_hz = float(header.fs)
+        self._frame_rate_hz, self.start = float(header.fs), _start(header)
         self._segments = [_Segment(header_path, header.sig_len or None)]
         self._matched_by_name = False
         if isinstance(header, wfdb.MultiRecord):
@@ -138,16 +141,20 @@ class WfdbReader(Reader):
         return signals
 
 
-def _header_lines(path: Path) -> list[str]:
-    lines = map(str.strip, path.read_text("ascii", errors="ignore").splitlines())
-    return [line for line in lines if line and not line.startswith("#")]
+def _start(header: Any) -> StartTime | None:
+    if header.base_time is None:
+        return None
+    start = StartTime.at(datetime.combine(header.base_date or date(1970, 1, 1), header.base_time))
+    if header.base_date:
+        return start
+    return StartTime(start.seconds, Clock.TIME_OF_DAY) if start.seconds else None  # 0:0:0 means unknown
 
 
 def _read_header(path: Path) -> Any:
     if not path.is_file():
         raise BadInput(f"the header {path.name} is missing")
     # wfdb takes a rate that is absent or garbled for 250 Hz, which would silently rescale time.
-    lines = _header_lines(path)
+    lines = wfdb_header_lines(path)
     if not lines or not _RECORD_LINE.fullmatch(lines[0]):
         raise BadInput(f"{path.name} does not begin with a WFDB record line: NAME SIGNALS RATE [LENGTH]")
     check_channel_count(int(lines[0].split()[1]))
@@ -200,7 +207,7 @@ def _header_with_length(path: Path, header: Any, files: set[str], frames: int) -
             Path(scratch, name).symlink_to(path.parent / name)
         record_line = f"{header.record_name} {header.n_sig} {header.fs} {frames}"
         completed = Path(scratch, path.name)
-        completed.write_text("\n".join([record_line, *_header_lines(path)[1:], ""]))
+        completed.write_text("\n".join([record_line, *wfdb_header_lines(path)[1:], ""]))
         yield completed
 
 

@@ -8,27 +8,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from dtvd.recordings import RecordingError, open_recording
-from dtvd.recordings.formats.csv import rows as csv_rows
 
 SIGNALS = np.random.default_rng(3).normal(size=(2, 40)).round(4)
 HEADER = "time_s,ECG (µV),SCG\n"
 BODY = "".join(f"{i / 1000:.3f},{ecg},{scg}\n" for i, (ecg, scg) in enumerate(SIGNALS.T))
 PLAIN = HEADER + BODY
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(content):
-        path = tmp_path / "recording.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
-@pytest.fixture(params=[50, 1 << 19], ids=["small chunks", "one chunk"])
-def any_chunking(request, monkeypatch):
-    monkeypatch.setattr(csv_rows, "_CHUNK_CHARACTERS", request.param)
 
 
 def quoted(text):
@@ -280,6 +264,7 @@ DAMAGE = st.sampled_from(
 )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(

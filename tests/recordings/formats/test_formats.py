@@ -34,10 +34,10 @@ def without(*spans):
     return signals
 
 
-def bursts_ms(path):
-    recording = open_recording(path)
+def bursts_ms(path, **options):
+    recording = open_recording(path, **options)
     outcome = replay(recording.blocks(), Settings(), synthetic.MODEL, lookahead_ms=recording.lookahead_ms)
-    assert not recording.warnings
+    assert len(recording.warnings) == ("scg_from" in options)
     return np.array([(burst.start_sample, burst.stop_sample) for burst in outcome.bursts])
 
 
@@ -52,6 +52,7 @@ def patient(real_data):
     return ecg, scg, record.fs, np.array([(burst.start_sample, burst.stop_sample) for burst in bursts])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_real_patient_gives_the_same_bursts_in_every_format(name, patient, tmp_path):
     *signals, expected_ms = patient
@@ -61,7 +62,22 @@ def test_a_real_patient_gives_the_same_bursts_in_every_format(name, patient, tmp
     assert np.abs(found_ms - expected_ms).max() <= 2
 
 
-@pytest.mark.parametrize("name", sorted(set(WRITERS) - {"v5.mat", "v73.mat"}))
+@pytest.mark.long
+def test_every_real_export_gives_the_bursts_of_the_plain_table(real_data):
+    folder = real_data / "exports"
+    expected_ms = bursts_ms(folder / "clean.csv")
+    options = {name: {} for name in ("labchart.mat", "labchart.txt", "biopac.txt", "biopac-minutes.txt")}
+    options["signals.npy"] = {"ecg": "0", "scg": "1", "rate_hz": 500}
+    options["run_ecg"] = {"scg_from": folder / "run_acc"}
+    for name in options:
+        found_ms = bursts_ms(folder / name, **options[name])
+        assert len(found_ms) == len(expected_ms) > 10, name
+        assert np.abs(found_ms - expected_ms).max() <= 2, name
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(WRITERS) - {"v5.mat", "v73.mat", "labchart.mat", "arrays.npz", "book.xlsx"})
+)
 def test_a_file_that_is_cut_off_gives_what_is_whole_and_a_warning(name, tmp_path, read):
     WRITERS[name](path := tmp_path / name, ECG, SCG, 1000)
     whole = read(path)
@@ -76,6 +92,7 @@ def test_a_file_that_is_cut_off_gives_what_is_whole_and_a_warning(name, tmp_path
     assert "cut off" in recording.warnings[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_damaged_file_is_read_or_refused_and_nothing_else(name, tmp_path, read, capfd):
     WRITERS[name](path := tmp_path / name, ECG[:1000], SCG[:1000], 1000)
@@ -91,10 +108,20 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(name, tmp_path, read
 
 
 @pytest.mark.parametrize(
-    "name", ["plain.edf", "waveforms.tdms", "v5.mat", "v73.mat", "plain.lvm", "opensignals.txt"]
+    "name",
+    [
+        "plain.edf",
+        "waveforms.tdms",
+        "v5.mat",
+        "v73.mat",
+        "plain.lvm",
+        "opensignals.txt",
+        "streams.xdf",
+        "book.xlsx",
+    ],
 )
 def test_the_content_decides_and_not_the_suffix(name, tmp_path, read):
-    WRITERS[name](path := tmp_path / name, ECG, SCG, 1000)
+    WRITERS[name](path := tmp_path / name, ECG[:1000], SCG[:1000], 1000)
     expected = read(path)
     np.testing.assert_array_equal(read(path.rename(tmp_path / "export.csv")), expected)
 

@@ -4,6 +4,8 @@ import math
 import re
 from datetime import datetime
 
+from dtvd.recordings.start_time import DAY_S, Clock, StartTime
+
 __all__ = ["SPREADSHEET_ERRORS", "StampParser", "is_missing", "is_stamp", "is_value", "to_number"]
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
@@ -13,7 +15,6 @@ _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity
 _LOCAL_DATE = r"(?:\d\d?[./-]\d\d?[./-]\d{2,4}|\d{4}[./]\d\d?[./]\d\d?) +"
 _CLOCK = re.compile(rf"\[?(?:{_LOCAL_DATE})?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\]?")
 _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
-_DAY_S = 86_400
 
 
 def is_missing(cell: str) -> bool:
@@ -44,10 +45,16 @@ class StampParser:
     def __init__(self, first: str) -> None:
         self._first_moment = None if _CLOCK.fullmatch(first) else datetime.fromisoformat(first)
         self._first_s = 0.0 if self._first_moment else _clock_s(first)
+        # A reading without hours, or in the first hour, is far more often a stopwatch's than a clock's.
+        self.counts_elapsed = not self._first_moment and self._first_s < 3600
+        clock = Clock.ELAPSED if self.counts_elapsed else Clock.TIME_OF_DAY
+        self.start = (
+            StartTime.at(self._first_moment) if self._first_moment else StartTime(self._first_s, clock)
+        )
 
     def __call__(self, cell: str) -> float:
         if self._first_moment is None:
-            return (_clock_s(cell.strip()) - self._first_s) % _DAY_S  # a time of day wraps at midnight
+            return (_clock_s(cell.strip()) - self._first_s) % DAY_S  # a time of day wraps at midnight
         moment = datetime.fromisoformat(cell.strip())
         if (moment.tzinfo is None) != (self._first_moment.tzinfo is None):
             raise ValueError(cell)

@@ -1,16 +1,19 @@
-"""How a text table is written: encoding, delimiter, decimal mark, header and first line of data."""
+"""How a text table is written: delimiter, decimal mark, header and first line of data."""
 
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.formats.csv.cells import SPREADSHEET_ERRORS, is_missing, is_stamp, is_value
-from dtvd.recordings.text import read_head
+from dtvd.recordings.formats.csv.cells import SPREADSHEET_ERRORS, is_missing, is_stamp, is_value, to_number
+from dtvd.recordings.formats.csv.preamble import is_key_line, listed, stated_rate_hz, stated_start
+from dtvd.recordings.start_time import StartTime
+from dtvd.recordings.text import HEAD_BYTES
+from dtvd.recordings.time_names import is_time_name, time_unit_s
 
-__all__ = ["Layout", "is_comment", "sniff_layout", "split_cells"]
+__all__ = ["Layout", "body_layout", "is_comment", "sniff_layout", "split_cells"]
 
 _BODY_ROWS = 200  # enough to outvote a footer or a damaged row
 # The comma is last because it also occurs inside the numbers that the others separate.
@@ -20,22 +23,31 @@ _COMMA_NUMBER = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mnuµμ]?(s|secs?|seconds?|v|volts?|g)|(milli|micro)(seconds?|volts?)"
-    r"|m/s.{0,3}|a\.?u\.?|adu|counts?|nu|mmhg|ohms?|%|-|h*:?m+:s+[.ms]*",
+    r"|(m|deg|rad|°)/\(?s.{0,4}|a\.?u\.?|adu|counts?|nu|no.?units?|mmhg|k?pa|k?ohms?|bpm|°c|%|-|\*"
+    r"|min|local.flux|([ymd/.-]+ )?h*:?m+:s+[.ms0]*",
     re.IGNORECASE,
 )
+
+_NO_NUMBERS = f"holds no rows of numbers in its first {HEAD_BYTES >> 10} kB"
 
 _Row = tuple[int, list[str]]  # line index from 0, and cells
 
 
 @dataclass(frozen=True)
 class Layout:
-    encoding: str
     delimiter: str | None  # None for runs of spaces
     decimal_comma: bool
     names: tuple[str, ...]  # one per column, empty where the file gives none
-    units: tuple[str, ...]  # likewise, from a row of units
+    units: tuple[str, ...]  # likewise
     lines_before_data: int
     sample_rows: tuple[list[str], ...]  # the first rows of data
+    time_column: int | None = None
+    text_columns: tuple[int, ...] = ()  # known to hold no signal
+    rate_hz: float | None = None  # as the header states it
+    start: StartTime | None = None  # likewise
+    times_count_from_start: bool = True
+    block_marks: tuple[str, ...] = ()  # a line that begins with one of these opens a later block
+    has_comments: bool = False  # a row may end in a cell of text
 
 
 def is_comment(line: str) -> bool:
@@ -56,16 +68,15 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip().strip("'") for cell in cells]
 
 
-def sniff_layout(path: Path) -> Layout:
+def sniff_layout(lines: list[str]) -> Layout:
     """Work from the body upwards: the rows of data show the shape that a header must have."""
-    encoding, lines = read_head(path)
     content = [(i, line) for i, line in enumerate(lines) if line.strip() and not is_comment(line)]
     delimiter = _find_delimiter([line for _, line in content[-_BODY_ROWS:]])
     rows = [(i, split_cells(line, delimiter)) for i, line in content]
     rows = [(i, cells) for i, cells in rows if any(cells)]
     body = [cells for _, cells in rows[-_BODY_ROWS:] if any(is_value(c) or is_missing(c) for c in cells)]
     if not any(is_value(cell) or cell.lower() == "nan" for cells in body for cell in cells):
-        raise BadInput("holds no rows of numbers" if lines else "is empty")
+        raise BadInput(_NO_NUMBERS if lines else "is empty")
 
     width = _most_common([len(cells) for cells in body])
     body = [cells for cells in body if len(cells) == width]
@@ -76,26 +87,78 @@ def sniff_layout(path: Path) -> Layout:
     ]
     first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width, numeric)), None)
     if first is None or 2 * len(body) < len(rows[first:][-_BODY_ROWS:]):  # prose has the odd number too
-        raise BadInput("holds no rows of numbers")
+        raise BadInput(_NO_NUMBERS)
 
     filled = max(column + 1 for cells in body for column, cell in enumerate(cells) if cell)
-    headings = [row for row in rows[:first] if _is_heading(row[1], filled)]
+    above = lines[: rows[first][0]]
+    keys = ["\t".join(split_cells(line, delimiter)) for line in above]
+    headings = [row for row in rows[:first] if _is_heading(row[1], filled) and not is_key_line(keys[row[0]])]
     # Beside a row of words alone, one that also has numbers is metadata or a damaged row of data.
     headings = [row for row in headings if not any(map(is_value, row[1]))] or headings
-    headings = headings or _commented_heading(lines[: rows[first][0]], delimiter, filled)
+    headings = headings or [
+        row for row in _commented_heading(above, delimiter, filled) if not is_key_line(keys[row[0]])
+    ]
     names, units = _names_and_units(headings)
+    names, units = names or listed(keys, "names", filled), units or listed(keys, "units", filled)
     width = max(filled, len(names))
-    sample_rows = tuple(cells for _, cells in rows[first:])
-    return Layout(
-        encoding=encoding,
+    # Whatever else follows a header is data, so a damaged first row is reported and not skipped.
+    last_key = max((at for at, line in enumerate(keys) if is_key_line(line)), default=0)
+    before_data = max(headings[-1][0], last_key) + 1 if headings else len(above)
+    header = [line for line in above[:before_data] if re.search(r"[^\W\d_]", line) and not is_comment(line)]
+    layout = Layout(
         delimiter=delimiter,
         decimal_comma=_has_decimal_comma(rows[first:], numeric),
         names=(*names, *[""] * (width - len(names))),
         units=(*units, *[""] * width)[:width],
-        # Whatever follows a header is data, so a damaged first row is reported and not skipped.
-        lines_before_data=headings[-1][0] + 1 if headings else rows[first][0],
-        sample_rows=sample_rows[:_BODY_ROWS],
+        lines_before_data=before_data,
+        sample_rows=tuple(cells for at, cells in rows[first:][:_BODY_ROWS] if lines[at] not in header),
+        rate_hz=stated_rate_hz(keys),
+        start=stated_start(keys),
+        block_marks=tuple(
+            f"{line}\n" for line in {*header[:1], *(lines[at] for at, _ in headings[-2:])} if line in header
+        ),
     )
+    layout = replace(layout, time_column=_find_time_column(layout))
+    if layout.time_column == 0 and not names and (names := listed(keys, "names", filled - 1)):
+        units = listed(keys, "units", filled - 1) or [""] * len(names)
+        return replace(layout, names=("time", *names), units=("", *units))
+    return layout
+
+
+def body_layout(lines: list[str], lines_before: int, like: Layout | None = None) -> Layout:
+    """Of rows under a header that the caller has read. `like` is an earlier block of the same file."""
+    content = [
+        (i, line) for i, line in enumerate(lines, lines_before) if line.strip() and not is_comment(line)
+    ]
+    delimiter = like.delimiter if like else _find_delimiter([line for _, line in content[:_BODY_ROWS]])
+    rows = [(i, cells) for i, line in content if any(cells := split_cells(line, delimiter))]
+    body = [cells for _, cells in rows[:_BODY_ROWS]]
+    filled = [max((at + 1 for at, cell in enumerate(cells) if is_value(cell)), default=0) for cells in body]
+    unnamed = ("",) * (_most_common(filled) if body else 0)
+    decimal_comma = (like and like.decimal_comma) or _has_decimal_comma(rows, list(range(len(unnamed))))
+    layout = Layout(delimiter, decimal_comma, unnamed, unnamed, lines_before, tuple(body))
+    return replace(layout, time_column=_find_time_column(layout) if body else None)
+
+
+def _find_time_column(layout: Layout) -> int | None:
+    first_row = layout.sample_rows[0][: len(layout.names)]
+    named = [column for column, name in enumerate(layout.names[: len(first_row)]) if is_time_name(name)]
+    # Elapsed time in a stated unit comes from the sampling clock; a time of day may be the host's.
+    with_unit = [column for column in named if time_unit_s(layout.names[column], layout.units[column])]
+    stamped = [column for column, cell in enumerate(first_row) if is_stamp(cell)]
+    unnamed = [0] if len(layout.names) > 1 and not any(layout.names) and _looks_like_time(layout) else []
+    return next(iter(with_unit + named + stamped + unnamed), None)
+
+
+def _looks_like_time(layout: Layout) -> bool:
+    """Whether the first column keeps rising, which no heart signal does for long."""
+    try:
+        values = [to_number(cells[0], layout.decimal_comma) for cells in layout.sample_rows]
+    except ValueError:
+        return False
+    steps = {b - a for a, b in pairwise(values)}
+    # Under a stated rate, a count of samples adds nothing, and OpenBCI's starts again after 255.
+    return len(values) > 2 and all(step > 0 for step in steps) and not (layout.rate_hz and steps == {1})
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
@@ -140,7 +203,10 @@ def _names_and_units(headings: list[_Row]) -> tuple[list[str], list[str]]:
     last = headings[-1][1]
     stated = [cell for cell in last if cell]
     has_units = len(headings) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in stated) > len(stated)
-    names, units = (list(headings[-2][1]), last) if has_units else (list(last), [])
+    above = [cells for _, cells in headings[: -1 if has_units else None]]
+    if has_units and len(above) > 1 and set(above[-1]) <= {"CAL", "RAW", "UNCAL", ""}:
+        above.pop()  # Shimmer's older programs put this row between the names and the units
+    names, units = list(above[-1]), last if has_units else []
     while not names[-1]:
         names.pop()
     return names, units

@@ -1,50 +1,64 @@
-"""CSV files and their relatives, with the rate from a time column or from the user."""
+"""CSV files and their relatives, with the rate from a time column, from the header or from the user."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, groupby, takewhile
 from pathlib import Path
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.formats.csv.cells import StampParser, is_missing, is_stamp, to_number
+from dtvd.recordings.formats.csv.blocks import text_chunks
+from dtvd.recordings.formats.csv.cells import StampParser, is_missing, is_stamp
 from dtvd.recordings.formats.csv.layout import Layout, sniff_layout
 from dtvd.recordings.formats.csv.rows import RowParser
-from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count
-from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
+from dtvd.recordings.grid_fitting import first_times, fit_grid
+from dtvd.recordings.reader import Chunks, Reader, Signal, check_channel_count, missing
+from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
+from dtvd.recordings.start_time import StartTime, pause_s
+from dtvd.recordings.text import read_head
 from dtvd.recordings.time_names import is_time_name, time_unit_s
 
-__all__ = ["CsvReader"]
+__all__ = ["Block", "CsvReader"]
 
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 
+Block = tuple[Layout, Iterator[Rows]]  # a stretch of rows that was recorded without a stop
+
 
 class CsvReader(Reader):
+    """A program with a header of its own has a subclass that overrides `_first_layout`."""
+
     format_name = "text"
     missing_rate_advice = "has no time column (such as time_s or time_ms); give the rate with --rate"
 
-    def __init__(self, path: Path, stated_hz: float | None) -> None:
+    def __init__(self, path: Path, stated_hz: float | None, content: bytes | None = None) -> None:
+        """`content` is read in place of the file, if it is given."""
         super().__init__(path, stated_hz)
-        self._layout = layout = sniff_layout(path)
+        self._source = path if content is None else content
+        self._encoding, lines = read_head(self._source)
+        self._layout = layout = self._first_layout(lines)
+        self._header_lines = {*lines[: layout.lines_before_data], ""}
         check_channel_count(len(layout.names))
-        self._time_column = _find_time_column(layout)
+        if not layout.sample_rows:
+            raise BadInput("has a header, but no rows of numbers under it")
         self._stamps: StampParser | None = None
         self._grid: Grid | None = None
-        if (column := self._time_column) is not None:
-            times = [
-                row[column] for row in layout.sample_rows if column < len(row) and not is_missing(row[column])
-            ]
-            self._stamps = _stamp_parser(next(iter(times), ""))
-            unit_s = 1.0 if self._stamps else time_unit_s(layout.names[column], layout.units[column])
-            self._grid = fit_grid(*first_times(self._rows([column])), unit_s, stated_hz)
+        if (column := layout.time_column) is not None:
+            times = (row[column] for row in layout.sample_rows if column < len(row))
+            self._stamps = _stamp_parser(next((time for time in times if not is_missing(time)), ""))
+            self._grid = self._fit(column)
+        self._rate_hz = self._grid.rate_hz if self._grid else layout.rate_hz
+        self.start = self._block_start(layout, self._grid)
         self.signals = {
-            column: Signal(name, _unit(name, unit), self._grid.rate_hz if self._grid else None)
+            column: Signal(name, _unit(name, unit), self._rate_hz)
             for column, (name, unit) in enumerate(zip(layout.names, layout.units, strict=True))
-            if column != self._time_column
+            if column != layout.time_column and column not in layout.text_columns
         }
 
     def check_together(self, channels: Sequence[int]) -> None:
         """Signals that were pasted side by side each keep the times on their left."""
-        layout, ours = self._layout, self._time_column
+        layout, ours = self._layout, self._layout.time_column
         times = [column for column, name in enumerate(layout.names) if is_time_name(name)]
         own = {max((time for time in times if time < channel), default=ours) for channel in channels}
         columns = [
@@ -55,42 +69,80 @@ class CsvReader(Reader):
         if any(column != columns[0] for column in columns):
             raise BadInput(
                 "its signals have time columns of their own, and these differ; "
-                "put them on one clock, or save them as EDF, which keeps a rate for each"
+                "save each signal with its times to a file of its own, and pair the two with --scg-from"
             )
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
-        if self._grid is None or self._time_column is None:
-            return ((list(rows.values.T), rows.progress) for rows in self._rows(channels))
-        return on_grid(
-            self._rows([self._time_column, *channels]), self._grid, bool(self.stated_hz), self.warn
+        rate_hz, steady = self._rate_hz or self.stated_hz or 1.0, bool(self.stated_hz or self._layout.rate_hz)
+        end: StartTime | None = None
+        for number, (layout, batches) in enumerate(self._blocks(channels)):
+            first = next(batches)
+            batches = chain([first], batches)
+            grid = replace(self._grid, origin=float(first.values[0, 0])) if self._grid else None
+            start = self._block_start(layout, grid)
+            if number:
+                gap_s = pause_s(start.seconds - end.seconds if start and end else None, self.warn)
+                yield from (
+                    ([gap] * len(channels), first.progress) for gap in missing(round(gap_s * rate_hz))
+                )
+            samples = 0
+            plain = ((list(rows.values.T), rows.progress) for rows in batches)
+            for chunk, progress in on_grid(batches, grid, steady, self.warn) if grid else plain:
+                samples += len(chunk[0])
+                yield chunk, progress
+            end = start.plus(samples / rate_hz) if start else None
+
+    def _first_layout(self, lines: list[str]) -> Layout:
+        return sniff_layout(lines)
+
+    def _later_layout(self, lines: list[str]) -> Layout:
+        """In a plain table, a later block repeats the first one's header."""
+        return replace(
+            self._layout, lines_before_data=len(list(takewhile(self._header_lines.__contains__, lines)))
         )
 
-    def _rows(self, columns: Sequence[int]) -> Iterator[Rows]:
-        return RowParser(self._layout, columns, self._time_column, self._stamps).read(self.path, self.warn)
+    def _columns(self, layout: Layout, channels: Sequence[int]) -> list[int]:
+        """Where a block keeps the channels that the first block has in these columns."""
+        return list(channels)
+
+    def _blocks(self, channels: Sequence[int]) -> Iterator[Block]:
+        """Those that have rows. Each row begins with its time, if the table has times."""
+        chunks = text_chunks(self._source, self._encoding, self._layout, self._later_layout)
+        for (_, layout), texts in groupby(chunks, lambda chunk: (chunk.block, chunk.layout)):
+            times = [] if layout.time_column is None else [layout.time_column]
+            parser = RowParser(layout, times + self._columns(layout, channels), self._stamps)
+            batches = parser.read(texts, self.warn)
+            if first := next(batches, None):
+                yield layout, chain([first], batches)
+
+    def _block_start(self, layout: Layout, grid: Grid | None) -> StartTime | None:
+        if not grid:
+            return layout.start
+        if self._stamps and not (layout.start and self._stamps.counts_elapsed):
+            return self._stamps.start.plus(grid.origin_s)
+        counted = StartTime.counted(grid.origin_s + (self._stamps.start.seconds if self._stamps else 0.0))
+        return layout.start.plus(counted.seconds) if layout.start and not counted.is_dated else counted
+
+    def _fit(self, column: int) -> Grid:
+        layout, header_hz = self._layout, self._layout.rate_hz
+        unit_s = 1.0 if self._stamps else time_unit_s(layout.names[column], layout.units[column])
+        blocks = self._blocks([])
+        times = first_times(next(blocks, (layout, iter(())))[1])
+        if header_hz:
+            with suppress(BadInput):
+                return fit_grid(*times, unit_s, header_hz)
+        grid = fit_grid(*times, unit_s, self.stated_hz)
+        if header_hz:
+            self.warn(
+                f"its header states {header_hz:g} Hz, but its time column gives {grid.rate_hz:g} Hz; "
+                "the time column was followed"
+            )
+        return grid
 
 
 def _unit(name: str, stated: str) -> str:
-    match = _BRACKETED.search(stated or name)
+    match = _BRACKETED.fullmatch(stated) if stated else _BRACKETED.search(name)
     return match[1] if match else stated
-
-
-def _find_time_column(layout: Layout) -> int | None:
-    first_row = layout.sample_rows[0][: len(layout.names)]
-    named = [column for column, name in enumerate(layout.names[: len(first_row)]) if is_time_name(name)]
-    # Elapsed time in a stated unit comes from the sampling clock; a time of day may be the host's.
-    with_unit = [column for column in named if time_unit_s(layout.names[column], layout.units[column])]
-    stamped = [column for column, cell in enumerate(first_row) if is_stamp(cell)]
-    unnamed = [0] if len(layout.names) > 1 and not any(layout.names) and _keeps_rising(layout) else []
-    return next(iter(with_unit + named + stamped + unnamed), None)
-
-
-def _keeps_rising(layout: Layout) -> bool:
-    """Whether the first column does what no heart signal does for long."""
-    try:
-        values = [to_number(cells[0], layout.decimal_comma) for cells in layout.sample_rows]
-    except ValueError:
-        return False
-    return len(values) > 2 and all(a < b for a, b in itertools.pairwise(values))
 
 
 def _stamp_parser(first: str) -> StampParser | None:

@@ -1,61 +1,81 @@
 """The numbers in chosen columns of a text table, a chunk at a time."""
 
-import io
 import math
+import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dtvd.file_errors import BadInput
-from dtvd.recordings.formats.csv.cells import StampParser, is_missing, to_number
+from dtvd.recordings.formats.csv.blocks import TextChunk
+from dtvd.recordings.formats.csv.cells import StampParser, is_missing, is_value, to_number
 from dtvd.recordings.formats.csv.layout import Layout, is_comment, split_cells
+from dtvd.recordings.reader import PIECE_SAMPLES
 from dtvd.recordings.resampling import Samples
 from dtvd.recordings.sampling_grid import Rows
 
 __all__ = ["RowParser", "is_cut_off"]
 
-_CHUNK_CHARACTERS = 1 << 19
 _ROWS_TO_COMPARE = 200
+_COMMENT = re.compile(r'[\t;,| ]"?#[*\d].*')
 _END_OF_FILE_MARK = "\x1a"  # DOS tools still append it
 
 
 class RowParser:
     """numpy parses a chunk of plain rows. Any other chunk goes line by line, which can name a fault."""
 
-    def __init__(
-        self, layout: Layout, columns: Sequence[int], time_column: int | None, stamps: StampParser | None
-    ) -> None:
+    def __init__(self, layout: Layout, columns: Sequence[int], stamps: StampParser | None = None) -> None:
+        """The layout's time column, if it has one, must be the first of `columns`."""
         self._layout = layout
         self._columns = list(columns)
-        self._time_column = time_column
-        self._converters = {time_column: stamps} if stamps and time_column is not None else {}
+        self._time_column = time = layout.time_column
+        self._converters = {time: stamps} if stamps and time is not None else {}
         self._open_blank_line: int | None = None
         self._first_timeless_line: int | None = None
+        times = [row[time] for row in layout.sample_rows if time is not None and time < len(row)]
+        self._time_per_packet = 2 * sum(map(is_missing, times)) >= len(times) > 0
+        self._packet_time = math.nan
 
-    def read(self, path: Path, warn: Callable[[str], None]) -> Iterator[Rows]:
-        size = path.stat().st_size
-        with path.open("rb") as raw, io.TextIOWrapper(raw, self._layout.encoding, errors="replace") as file:
-            for _ in range(self._layout.lines_before_data):
-                file.readline()
-            first_line = self._layout.lines_before_data + 1
-            while text := file.read(_CHUNK_CHARACTERS):
-                text += (rest := file.readline(_CHUNK_CHARACTERS))
-                if not text.endswith("\n") and len(rest) < _CHUNK_CHARACTERS:
-                    text = self._without_cut_off_row(text, first_line, warn)
-                if text:
-                    rows = self.parse(
-                        text.removesuffix("\n"), first_line, min(1.0, raw.tell() / max(1, size))
-                    )
-                    if len(rows.values):
-                        yield rows
-                first_line += text.count("\n")
+    def read(self, chunks: Iterable[TextChunk], warn: Callable[[str], None]) -> Iterator[Rows]:
+        untimed: list[Rows] = []  # of a first packet that is stamped on its last row
+        for chunk in chunks:
+            text = chunk.text
+            if not text.endswith("\n"):
+                text = self._without_cut_off_row(text, chunk.first_line, warn)
+            if not text:
+                continue
+            rows = self._parse(text.removesuffix("\n"), chunk.first_line, chunk.progress)
+            if not len(rows.values):
+                continue
+            if not self._time_per_packet:
+                yield rows
+                continue
+            untimed.append(rows)
+            if math.isfinite(self._packet_time) or np.isfinite(rows.values[:, 0]).any():
+                yield self._with_packet_times(untimed)
+                untimed = []
+            elif sum(len(rows.values) for rows in untimed) > PIECE_SAMPLES:
+                break
+        if untimed:
+            raise BadInput("its time column is empty; remove the column and give --rate")
         if self._first_timeless_line:
             warn(f"rows without a time were left out, the first on line {self._first_timeless_line}")
 
-    def parse(self, text: str, first_line: int, progress: float) -> Rows:
+    def _with_packet_times(self, batches: list[Rows]) -> Rows:
+        """Where only one row of each packet has a time, the other rows repeat the latest one."""
+        values = np.concatenate([rows.values for rows in batches])
+        timed = np.isfinite(values[:, 0])
+        stamps = values[timed, 0]
+        earlier = self._packet_time if math.isfinite(self._packet_time) else stamps[0]
+        values[:, 0] = np.concatenate(([earlier], stamps))[np.cumsum(timed)]
+        self._packet_time = values[-1, 0]
+        return Rows(values, np.concatenate([rows.line_numbers for rows in batches]), batches[-1].progress)
+
+    def _parse(self, text: str, first_line: int, progress: float) -> Rows:
+        if self._layout.has_comments and "#" in text:
+            text = _COMMENT.sub("", text)
         line_count = text.count("\n") + 1
         if (values := self._parse_plain(text, line_count)) is None:
             return Rows(*self._parse_by_line(text, first_line), progress)
@@ -139,9 +159,11 @@ class RowParser:
                     f"line {self._open_blank_line} is blank, which in a single column may or may not be "
                     "a missing sample; write NaN there or remove it"
                 )
-            if len(cells) < width or any(cells[width:]):
+            surplus = next(filter(None, cells[width:]), "")
+            if len(cells) < width or (surplus and (is_value(surplus) or not self._layout.has_comments)):
                 raise BadInput(f"line {number} should have {width} cells, and has {len(cells)}")
-            if self._time_column is not None and is_missing(cells[self._time_column]):
+            timeless = self._time_column is not None and is_missing(cells[self._time_column])
+            if timeless and not self._time_per_packet:
                 self._first_timeless_line = self._first_timeless_line or number
                 continue  # the next time shows the gap
             rows.append([self._parse_cell(cells[column], column, number) for column in self._columns])
@@ -150,6 +172,8 @@ class RowParser:
 
     def _parse_cell(self, cell: str, column: int, line_number: int) -> float:
         is_time = column == self._time_column
+        if is_missing(cell):
+            return math.nan
         try:
             if stamps := self._converters.get(column):
                 return stamps(cell)

@@ -1,4 +1,4 @@
-"""Files that hold named vectors, each with its own length: TDMS and MATLAB."""
+"""Files that hold named arrays, each with its own length."""
 
 import math
 from abc import abstractmethod
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dtvd.file_errors import BadInput
+from dtvd.recordings.grid_fitting import first_times, fit_grid
 from dtvd.recordings.reader import (
     PIECE_SAMPLES,
     Chunks,
@@ -24,7 +25,8 @@ from dtvd.recordings.reader import (
     missing,
 )
 from dtvd.recordings.resampling import RATE_AGREEMENT, Samples
-from dtvd.recordings.sampling_grid import Grid, Rows, first_times, fit_grid, on_grid
+from dtvd.recordings.sampling_grid import Grid, Rows, on_grid
+from dtvd.recordings.start_time import StartTime
 from dtvd.recordings.time_names import is_time_name, time_unit_s
 
 __all__ = ["NamedArray", "NamedArrayReader"]
@@ -37,8 +39,8 @@ class NamedArray:
     samples: int
     read: Callable[[slice], ArrayLike]
     rate_hz: float | None = None
-    own_rate: bool = False  # stated for this vector, not for the whole file
-    start_s: float | None = None  # on any clock that the file's vectors share
+    own_rate: bool = False  # stated for this array, not for the whole file
+    start: StartTime | None = None
 
     def pieces(self) -> Iterator[tuple[int, Samples]]:
         for first in range(0, self.samples, PIECE_SAMPLES):
@@ -50,28 +52,31 @@ class NamedArray:
 
 
 class NamedArrayReader(Reader):
-    """A vector that is named like time gives the rate and the gaps of those that are as long."""
+    """An array that is named like time gives the rate and the gaps of those that are as long."""
 
     def __init__(self, path: Path, stated_hz: float | None) -> None:
         super().__init__(path, stated_hz)
         self.signals = {}
-        self._clocks: dict[int, tuple[int, Grid]] = {}  # for a channel: its time vector's number, and grid
+        self._clocks: dict[int, tuple[int, Grid]] = {}  # for a channel: its time array's number, and grid
+        self._starts: dict[int, StartTime | None] = {}
         self._unsure: set[int] = set()  # channels whose rate was not stated for them in particular
-        with self._arrays() as vectors:
-            check_channel_count(len(vectors))
-            times = [number for number, vector in enumerate(vectors) if is_time_name(vector.name)]
-            for number, vector in enumerate(vectors):
+        with self._arrays() as arrays:
+            check_channel_count(len(arrays))
+            times = [n for n, array in enumerate(arrays) if is_time_name(array.name) and not array.own_rate]
+            for number, array in enumerate(arrays):
                 if number in times:
                     continue
-                rate_hz, samples = vector.rate_hz, vector.samples
-                fitting = [time for time in times if vectors[time].samples == vector.samples > 1]
-                if fitting and not vector.own_rate:
+                rate_hz, samples, start = array.rate_hz, array.samples, array.start
+                fitting = [time for time in times if arrays[time].samples == array.samples > 1]
+                if fitting and not array.own_rate:
                     time = max((time for time in fitting if time < number), default=fitting[0])
-                    grid = dict(self._clocks.values()).get(time) or self._fit(vectors[time], rate_hz)
+                    grid = dict(self._clocks.values()).get(time) or self._fit(arrays[time], rate_hz)
                     self._clocks[number], rate_hz = (time, grid), grid.rate_hz
-                elif not vector.own_rate:
+                    start = arrays[time].start or StartTime.counted(grid.origin_s)
+                elif not array.own_rate:
                     self._unsure.add(number)
-                self.signals[number] = Signal(vector.name, vector.unit, rate_hz, samples)
+                self._starts[number] = start
+                self.signals[number] = Signal(array.name, array.unit, rate_hz, samples)
 
     @abstractmethod
     def _arrays(self) -> AbstractContextManager[list[NamedArray]]:
@@ -86,34 +91,31 @@ class NamedArrayReader(Reader):
                 f"{lengths}, so their rates may differ; store a rate for each, as fs_ecg and fs_scg"
             )
 
+    def start_time(self, channels: Sequence[int]) -> StartTime | None:
+        starts = filter(None, (self._starts[channel] for channel in channels))
+        return min(starts, key=lambda start: start.seconds, default=None)
+
     def chunks(self, channels: Sequence[int]) -> Chunks:
         rates_hz = [self.signals[channel].rate_hz or self.stated_hz or 1.0 for channel in channels]
-        with self._arrays() as vectors:
-            starts_s = [self._start_s(vectors, channel) for channel in channels]
-            known_s = [start_s for start_s in starts_s if start_s is not None]
-            delays_s = [start_s - min(known_s) if start_s is not None else 0.0 for start_s in starts_s]
-            check_duration(max(delays_s))
+        first, starts = self.start_time(channels), [self._starts[channel] for channel in channels]
+        delays_s = [start.seconds - first.seconds if start and first else 0.0 for start in starts]
+        check_duration(max(delays_s))
+        with self._arrays() as arrays:
             streams = [
-                self._stream(vectors, channel, round(delay_s * rate_hz))
+                self._stream(arrays, channel, round(delay_s * rate_hz))
                 for channel, delay_s, rate_hz in zip(channels, delays_s, rates_hz, strict=True)
             ]
             yield from interleave(streams, rates_hz)
 
-    def _start_s(self, vectors: list[NamedArray], channel: int) -> float | None:
-        if channel not in self._clocks:
-            return vectors[channel].start_s
-        grid = self._clocks[channel][1]
-        return grid.origin / (grid.period * grid.rate_hz)
-
-    def _stream(self, vectors: list[NamedArray], channel: int, delay: int) -> Stream:
-        vector = vectors[channel]
+    def _stream(self, arrays: list[NamedArray], channel: int, delay: int) -> Stream:
+        array = arrays[channel]
         yield from ((gap, 0.0) for gap in missing(delay))
         if channel in self._clocks:
             time, grid = self._clocks[channel]
-            chunks = on_grid(_rows(vectors[time], vector), grid, bool(self.stated_hz), self.warn)
+            chunks = on_grid(_rows(arrays[time], array), grid, bool(self.stated_hz), self.warn)
             yield from ((chunk[0], progress) for chunk, progress in chunks)
         else:
-            yield from ((piece, (first + len(piece)) / vector.samples) for first, piece in vector.pieces())
+            yield from ((piece, (first + len(piece)) / array.samples) for first, piece in array.pieces())
 
     def _fit(self, time: NamedArray, stored_hz: float | None) -> Grid:
         if (
@@ -134,7 +136,7 @@ class NamedArrayReader(Reader):
 
 
 def _rows(time: NamedArray, *others: NamedArray) -> Iterator[Rows]:
-    for (first, times), *rest in zip(*(vector.pieces() for vector in (time, *others)), strict=True):
+    for (first, times), *rest in zip(*(array.pieces() for array in (time, *others)), strict=True):
         if not np.isfinite(times).all():
             raise BadInput(f"line {first + 1 + np.isfinite(times).argmin()} has no time")
         values = np.column_stack([times, *(piece for _, piece in rest)])

@@ -1,0 +1,1 @@
+"""Files that hold named arrays: MATLAB, NumPy and TDMS."""
