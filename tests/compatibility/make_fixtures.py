@@ -75,8 +75,7 @@ def make_rig_files(scratch):
     subprocess.run(
         ["make", "-s", "-C", RELEASE_ROOT / "firmware_bridge/firmware", f"BUILD={scratch}"], check=True
     )
-    subprocess.run(["avr-strip", "-o", RELEASED / "vibrator.elf", scratch / "vibrator.elf"], check=True)
-    (RELEASED / "vibrator.elf").chmod(0o644)
+    (RELEASED / "vibrator.hex").write_text((scratch / "vibrator.hex").read_text())
 
 
 def accepted_settings():

@@ -1,7 +1,5 @@
 """Today's code against the lists of what the release offered."""
 
-import shutil
-
 import pytest
 
 from dtvd.cli.options import load_config
@@ -58,12 +56,10 @@ def test_the_serial_protocols_frames(released_list):
     assert surface.broken_promises(released_list("wire"), surface.wire_facts()) == []
 
 
-def test_todays_host_drives_a_vibrator_that_has_the_released_firmware(tmp_path):
+def test_todays_host_drives_a_vibrator_that_has_the_released_firmware():
     if reason := missing_toolchain():
         pytest.skip(reason)
-    for file in (build() / "harness.so", RELEASED / "vibrator.elf"):
-        shutil.copy(file, tmp_path)
-    rig = Rig(Bench(AvrBoard(tmp_path)).greeted())
+    rig = Rig(Bench(AvrBoard(build(), RELEASED / "vibrator.hex")).greeted())
 
     planned_s = rig.schedule(1, length_s=0.1)
     rig.run(0.35, renewing=True)

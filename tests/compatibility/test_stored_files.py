@@ -59,13 +59,29 @@ def test_verifying_a_session_names_its_version_if_that_is_another(cli, stored, t
     assert __version__ == "0.1.0" or "0.1.0" in result.out + result.err
 
 
-@pytest.mark.parametrize("name", ["sessions/stopped", "sessions/killed", "results"])
+@pytest.mark.parametrize(
+    "name",
+    ["sessions/killed", *(pytest.param(n, marks=pytest.mark.long) for n in ("sessions/stopped", "results"))],
+)
 def test_the_report_shows_the_stored_calibration(cli, stored, tmp_path, name):
     result = cli("report", stored / name, "--out", tmp_path / "report.html")
     assert result.code == 0, result.err
     (calibration,) = logged(stored / name, "CalibrationEnded")
     shown = re.sub(r"<svg.*?</svg>|<[^>]*>", " ", (tmp_path / "report.html").read_text(), flags=re.DOTALL)
     assert f" {calibration['r_ac_ms']:.0f} " in shown
+
+
+def test_the_sessions_are_listed_with_their_lengths_and_endings(cli, stored):
+    listed = {
+        entry["session"]: entry for entry in json.loads(cli("sessions", "--state-dir", stored, "--json").out)
+    }
+    for name in SESSIONS:
+        samples = (
+            stored / "sessions" / name / "signals.dat"
+        ).stat().st_size // 12  # three channels of 32 bits
+        assert listed[name]["duration_s"] == pytest.approx(samples / 1000, abs=0.05)
+        assert (listed[name]["dtvd_version"], listed[name]["participant"]) == ("0.1.0", None)
+    assert listed["stopped"]["ended"] != listed["killed"]["ended"]
 
 
 def test_results_are_scored_against_a_label_file(cli, stored):

@@ -100,15 +100,15 @@ def _print_timeline(treatment: "Treatment") -> None:
 def _print_score(treatment: "Treatment") -> None:
     totals, score = treatment.outcome.totals(), treatment.score()
     early = totals["bursts"] - totals["bursts_ended_by"].get("planned", 0)
-    covered = f"{score.diastole_covered_percent:.1f} % since the first accepted calibration"
+    covered = f"{score.diastole_covered_percent:.1f} % of true diastole since the first accepted calibration"
     lines = {
         "Calibrations": "{calibrations_accepted} accepted, {calibrations_refused} refused".format_map(totals),
         "Bursts": f"{totals['bursts']}, of which {early} cut short; {totals['vibration_s']:.1f} s in all",
         "Diastole covered": covered if treatment.calibrated_s() else "none: no calibration was accepted",
-        "Systole touched": f"{score.systole_touched_ms:.0f} ms in {score.beats_touched} beats, by the truth",
+        "Systole touched": f"{score.systole_touched_ms:.0f} ms in {score.beats_touched} true systoles",
     }
     print()
     for name, line in lines.items():
         print(f"{name:18}{line}")
     if faults := {"vibrator_dead", "vibrator_stuck"} & set(totals["alarms"]):
-        print(f"These figures are of the drive. With {faults.pop()}, the chest felt something else.")
+        print(f"These figures describe the drive signal. After {faults.pop()}, the chest did not follow it.")
