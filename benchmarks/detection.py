@@ -127,7 +127,7 @@ def run(
 
 
 def show(folder: Path, title: str, columns: dict[str, list[dict[str, Any]]]) -> None:
-    figures = [scorer(folder)["summarise"](seen) for seen in columns.values()]
+    figures = [scorer(folder)["summarise"](seen, scorer(folder)["beat_figures"]) for seen in columns.values()]
     print(f"\n{title:26}" + "".join(f"{name:>13}" for name in columns))
     for name in figures[0]:
         print(

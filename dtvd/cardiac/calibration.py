@@ -8,13 +8,18 @@ from statistics import median
 
 import numpy as np
 
+from dtvd.cardiac.average_beat import qrs_onset_ms
 from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, candidates, window_ms
-from dtvd.cardiac.cycle import Cycle
+from dtvd.cardiac.cycle import LEAD_MS, Cycle
+from dtvd.cardiac.ecg_form import doubt_of_ecg
 from dtvd.cardiac.ensemble import Ensemble, Sound
+from dtvd.cardiac.first_sound import FirstSoundWatch
+from dtvd.cardiac.heart_sounds import HeartSounds
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
-from dtvd.cardiac.t_wave import diastolic_wave, find_t_wave
+from dtvd.cardiac.refusals import Refusal as Refusal
+from dtvd.cardiac.t_wave import average_ecg, diastolic_wave, find_t_wave
 
 SYSTOLIC_COMPLEX_MS = (0, 200)
 LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.4 to 1, noise under 0.1
@@ -43,19 +48,6 @@ class Timing(StrEnum):
     REGRESSION = "regression"
 
 
-class Refusal(StrEnum):
-    NO_HEART_SIGNAL = "the SCG does not repeat from beat to beat: fix the accelerometer firmly to the sternum"
-    NO_AC = "the SCG shows no aortic closure: move the accelerometer to the lower sternum"
-    SCATTERED = "aortic closure varies too much between beats: keep the patient still and quiet"
-    AMBIGUOUS = "the SCG shows more than one possible aortic closure: move the accelerometer a little"
-    BEFORE_T_PEAK = (
-        "the aortic closure found precedes the T wave's peak: move the accelerometer, or check the lead"
-    )
-    NO_MC = "the SCG shows no steady mitral closure: move the accelerometer to the lower sternum"
-    NO_T_WAVE = "the T wave is too flat to time: choose another ECG lead"
-    WAVE_IN_DIASTOLE = "the ECG shows a wave after aortic closure: look for bigeminy, or choose another lead"
-
-
 @dataclass(frozen=True, slots=True)
 class Estimate:
     mean_ms: float
@@ -71,9 +63,11 @@ class Calibration:
     ac: Estimate | None = None
     confidence: float = 0.0  # from 0, barely accepted or not measured on the SCG at all, to 1
     ac_late_ms: float = 0.0  # how much later than the QDA the envelope puts AC
+    first_sound_ms: int | None = None  # from R: where the earliest sound begins that might be the first
     mc_ms: Sequence[int | None] = ()  # each cycle's own
     ac_ms: Sequence[int | None] = ()
     listener: AcListener | None = None  # re-measures AC between bursts
+    first_sound: FirstSoundWatch | None = None
 
 
 def calibrate(
@@ -84,8 +78,11 @@ def calibrate(
     refused: Sequence[Cycle] = (),
 ) -> Calibration:
     """`refused` are the cycles of earlier attempts. They can vouch for AC's sound, but are not measured."""
+    ecg = average_ecg(cycles)
+    if refusal := doubt_of_ecg(ecg):
+        return Calibration(median(cycle.heart_rate_bpm for cycle in cycles), refusal)
     if timing is Timing.SCG:
-        found = _from_scg(cycles, refused, model, largest_spread_ms)
+        found = _from_scg(cycles, refused, model, largest_spread_ms, qrs_onset_ms(np.diff(ecg), LEAD_MS - 1))
     else:
         found = _from_ecg(cycles, timing)
     if found.ac and not found.refusal and diastolic_wave(cycles, found.ac.mean_ms) > LARGEST_DIASTOLIC_WAVE:
@@ -117,11 +114,14 @@ def _from_ecg(cycles: Sequence[Cycle], timing: Timing) -> Calibration:
 
 
 def _from_scg(
-    cycles: Sequence[Cycle], refused: Sequence[Cycle], model: Model, largest_spread_ms: float
+    cycles: Sequence[Cycle], refused: Sequence[Cycle], model: Model, largest_spread_ms: float, onset_ms: int
 ) -> Calibration:
     ensemble = Ensemble(cycles)
     if ensemble.agreement(*SYSTOLIC_COMPLEX_MS) < LEAST_AGREEMENT:
-        return Calibration(ensemble.heart_rate_bpm, Refusal.NO_HEART_SIGNAL)
+        elsewhere = ensemble.agreement(-LEAD_MS, ensemble.length_ms) >= LEAST_AGREEMENT
+        return Calibration(
+            ensemble.heart_rate_bpm, Refusal.NO_FIRST_SOUND if elsewhere else Refusal.NO_HEART_SIGNAL
+        )
     mc_ms, ac_ms = (
         [model.qda[profile].choose(records) for records in candidates(profile, ensemble)]
         for profile in (Profile.MC, Profile.AC)
@@ -130,6 +130,9 @@ def _from_scg(
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
     proved, t_wave = _proved_sound(cycles, refused), ensemble.t_wave
 
+    sounds = HeartSounds(proved[1] if proved else ensemble, onset_ms)
+    if refusal := sounds.doubt_of_first_sound():
+        return replace(found, refusal=refusal)
     if ac is None or proved is None:
         return replace(found, refusal=Refusal.NO_AC)
     sound, witnesses = proved
@@ -141,11 +144,15 @@ def _from_scg(
         return replace(found, refusal=Refusal.BEFORE_T_PEAK)
     if mc is None or mc.inliers <= 0.5:  # a majority will do: the stop never waits for an MC later than R
         return replace(found, refusal=Refusal.NO_MC)
+    if refusal := sounds.doubt_of_cycle(round(ac.mean_ms)):
+        return replace(found, refusal=refusal)
     evidence = sound.evidence * math.sqrt(len(cycles) / len(sound.rises))  # as one run's
     return replace(
         found,
         confidence=_confidence(ac, evidence, sound.onset_ms),
         ac_late_ms=max(0.0, sound.onset_ms - ac.mean_ms),
+        first_sound_ms=sounds.earliest_ms(round(ac.mean_ms)),
+        first_sound=FirstSoundWatch(cycles),
         listener=AcListener(witnesses, round(ac.mean_ms), cycles, faint=evidence < LEAST_EVIDENCE),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dtvd.cardiac.samples import Samples
 
 LEAD_MS = 150  # a cycle starts this long before R, so that the filters have settled by the MC window
-LONGEST_MS = 700  # after R: past the AC window and its last record at any treated rate
+LONGEST_MS = 900  # after R: were the first sound taken for AC, the second would still come within this
 
 
 @dataclass(frozen=True, slots=True)

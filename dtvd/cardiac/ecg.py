@@ -1,14 +1,18 @@
-"""The streaming ECG stage: samples in; onsets, beats and dropouts out, in the order they became known."""
+"""The streaming ECG stage: samples in; P waves, onsets, beats and dropouts out, as they become known."""
 
 from dataclasses import dataclass
 
+from dtvd.cardiac.average_beat import AverageBeat
 from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.onset import OnsetTrigger
+from dtvd.cardiac.p_wave import PWave, PWaveWatcher
+from dtvd.cardiac.pacing import PacingWatch
 from dtvd.cardiac.qrs import Hump, QrsConfirmer
 from dtvd.cardiac.qrs_shape import QrsShape
 from dtvd.cardiac.quality import Dropouts, Quality, judge_beat
 from dtvd.cardiac.rhythm import BeatKind, Rhythm, RhythmTracker
 from dtvd.cardiac.samples import Samples
+from dtvd.cardiac.ventricular import VentricularWatch
 
 ASSUMED_RR_MS = 800.0  # until a rate is known
 
@@ -40,9 +44,13 @@ class Beat:
     rhythm: Rhythm
     new_reference: bool  # the QRS was learnt anew, so earlier distances from R no longer hold
     trigger_lead_ms: int = 0  # how long before R the trigger has fired on each recent beat of this shape
+    onset_ms: int = 0  # how long before R the usual QRS begins
+    foretold: bool = False  # each recent beat was foretold by its P wave
+    paced: bool = False
+    ventricular_run: bool = False  # tachycardia, flutter or fibrillation
 
 
-EcgEvent = Onset | Dropout | Beat
+EcgEvent = Onset | PWave | Dropout | Beat
 
 
 class EcgStage:
@@ -53,42 +61,72 @@ class EcgStage:
         self._confirmer = QrsConfirmer(self.signal)
         self._shape = QrsShape(self.signal)
         self._rhythm = RhythmTracker()
+        self._average = AverageBeat(self.signal)
+        self._p_waves = PWaveWatcher(self.signal)
+        self._pacing = PacingWatch()
+        self._ventricles = VentricularWatch(self.signal)
 
     def feed(self, block: Samples) -> list[EcgEvent]:
         """Take at most `MAX_BLOCK` samples."""
-        start = self.signal.raw.end
+        start, clean_start = self.signal.raw.end, self.signal.energy.end
         self.signal.feed(block)
-        end = self.signal.raw.end
+        clean_end = self.signal.energy.end
         events: list[EcgEvent] = []
         # A beat changes the thresholds, so the block is scanned in stretches that end where one may fall.
-        while start < end:
-            due = self._confirmer.next_due(start, end)
-            stop = min(due + 1, end)
-            events += [Dropout(*change) for change in self._dropouts.scan(start, stop)]
-            events += [Onset(*firing) for firing in self._trigger.scan(start, stop)]
-            if due < end and (hump := self._confirmer.look(due, self._rr_ms())):
-                events.append(self._beat(hump, due))
-            start = stop
-        events.sort(key=lambda event: event.sample)
-        return events
+        while (
+            clean_start < clean_end and (due := self._confirmer.next_due(clean_start, clean_end)) < clean_end
+        ):
+            if hump := self._confirmer.look(due, self._rr_ms()):
+                now = self.signal.cleaned_at(due)
+                events += self._scan(start, now + 1)
+                events.append(self._beat(hump, due, now))
+                start = now + 1
+            clean_start = due + 1
+        return events + self._scan(start, self.signal.raw.end)
+
+    def _scan(self, start: int, stop: int) -> list[EcgEvent]:
+        if start >= stop:
+            return []
+        events: list[EcgEvent] = [Dropout(*change) for change in self._dropouts.scan(start, stop)]
+        events += [Onset(*firing) for firing in self._trigger.scan(start, stop)]
+        events += self._p_waves.scan(start, stop)
+        return sorted(events, key=lambda event: event.sample)
 
     def _rr_ms(self) -> float:
         return self._rhythm.rhythm.usual_rr_ms or ASSUMED_RR_MS
 
-    def _beat(self, hump: Hump, now: int) -> Beat:
+    def _beat(self, hump: Hump, clean_sample: int, now: int) -> Beat:
+        """`clean_sample` is the newest sample of the clean signals that may be looked at."""
         if hump.relearnt:
             self._shape.forget()
-        placed = self._shape.place(hump.top_sample, now)
+        placed = self._shape.place(hump.top_sample, clean_sample)
         r_sample = placed.r_sample
         rhythm = self._rhythm.add(r_sample, placed.usual_shape, placed.width_ms)
+        self._ventricles.add(placed, rhythm.last_rr_ms)
         cycle_start = r_sample - round(self._rr_ms())
         quality = judge_beat(self.signal, cycle_start, r_sample, hump.slope)
         if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL:
             self._confirmer.trust()
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))
         sensed = self._trigger.sensed_sample(r_sample)
-        self._trigger.learn(r_sample, now, self._rr_ms())
-        lead_ms = self._trigger.least_lead_ms(r_sample) if placed.usual_shape else 0
+        self._trigger.learn(r_sample, clean_sample, self._rr_ms())
+
+        if placed.new_template:
+            self._average.forget()
+        if placed.usual_shape and rhythm.kind is not BeatKind.PREMATURE:
+            self._p_waves.judge(r_sample)
+            self._average.add(r_sample)
+        self._p_waves.expect(r_sample, rhythm, self._average)
         return Beat(
-            now, r_sample, now if sensed is None else sensed, quality, rhythm, placed.new_template, lead_ms
+            now,
+            r_sample,
+            now if sensed is None else sensed,
+            quality,
+            rhythm,
+            placed.new_template,
+            trigger_lead_ms=self._trigger.least_lead_ms(r_sample) if placed.usual_shape else 0,
+            onset_ms=self._average.onset_ms,
+            foretold=self._p_waves.reliable,
+            paced=self._pacing.is_paced(r_sample, placed.height, self.signal.spikes),
+            ventricular_run=self._ventricles.running,
         )

@@ -21,6 +21,7 @@ REACH_MS = (-45, 30)
 SETTLE_MS = 10  # at either end, for the filter
 BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
 FAINT_BEATS = 10  # for a sound that one run of cycles could not prove; its wider guard bears the lag
+FAINT_PATIENCE = 30  # such a sound often drowns in ten beats' noise; meanwhile every burst waits for it
 LEAST_LIKENESS = 0.6  # correlation with the calibration's envelope
 LEAST_DEPTH = 0.4  # of that envelope's: a ripple in the noise often has its shape, but not its contrast
 LONGEST_GAP_MS = 20_000  # longer than the sparsest listening that can be set: what was heard is old
@@ -35,7 +36,8 @@ class AcListener:
         self._pattern = (pattern - pattern.mean()) / np.linalg.norm(pattern - pattern.mean())
         self._depth = np.linalg.norm(pattern - pattern.mean()) / pattern.mean()
         self.beats = FAINT_BEATS if faint else BEATS
-        self._heard: deque[Samples | None] = deque(maxlen=self.beats)
+        self.patience = FAINT_PATIENCE if faint else BEATS  # beats in doubt, before AC counts as lost
+        self._heard: deque[Samples | None] = deque(maxlen=self.patience)
         # When, after R, the chest must be quiet.
         self.span_ms = (
             r_ac_ms + PATTERN_MS[0] + REACH_MS[0] - SETTLE_MS,
@@ -48,7 +50,7 @@ class AcListener:
 
     def is_current(self, r_sample: int) -> bool:
         """Whether it has heard enough, and lately enough, to speak for this beat."""
-        return len(self._heard) == self.beats and r_sample - self._heard_sample <= LONGEST_GAP_MS
+        return len(self._heard) >= self.beats and r_sample - self._heard_sample <= LONGEST_GAP_MS
 
     def hear(self, r_sample: int, scg: Samples | None) -> None:
         """Take one beat's `span_ms`, or None if it was missing."""
@@ -59,9 +61,13 @@ class AcListener:
         # Every beat weighs the same, so that a cough cannot drown the others.
         self._heard.append(envelope / envelope.mean() if envelope.mean() > 0 else None)
 
-    def drift_ms(self) -> int | None:
-        """How much later than in the calibration AC comes now, or None if it is not to be found."""
-        heard = [envelope for envelope in self._heard if envelope is not None]
+    def drift_ms(self, beats: int = 0) -> int | None:
+        """How much later than in the calibration AC comes now, or None if it is not to be found.
+
+        It listens to the last `beats`, if those are more than its usual few.
+        """
+        recent = list(self._heard)[-max(beats, self.beats) :]
+        heard = [envelope for envelope in recent if envelope is not None]
         if len(heard) < self.beats:
             return None
         shifts = sliding_window_view(np.mean(heard, axis=0), len(self._pattern))

@@ -31,8 +31,9 @@ MEMORY_BEATS = 8
 class _Watched:
     """One slope, with its recent peaks in each part of the cycle and the thresholds that follow."""
 
-    def __init__(self, steepness: History) -> None:
+    def __init__(self, steepness: History, clean: History) -> None:
         self.steepness = steepness
+        self._clean = clean  # thresholds are learnt without pacing spikes, so that a spike fires the trigger
         self.qrs_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
         self.t_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
         self.diastolic_peaks: deque[float] = deque(maxlen=MEMORY_BEATS)
@@ -40,12 +41,13 @@ class _Watched:
         self.armed_from = 0
 
     def peak(self, start: int, stop: int) -> float:
-        return float(self.steepness.window(start, stop).max())
+        return float(self._clean.window(start, stop).max())
 
 
 class OnsetTrigger:
     def __init__(self, ecg: EcgFilter) -> None:
-        self._steady, self._quick = _Watched(ecg.steepness), _Watched(ecg.quick_steepness)
+        self._steady = _Watched(ecg.prompt.steepness, ecg.clean.steepness)
+        self._quick = _Watched(ecg.prompt.quick_steepness, ecg.clean.quick_steepness)
         self._firings: deque[int] = deque(maxlen=64)
         self._leads_ms: deque[int] = deque([0] * MEMORY_BEATS, MEMORY_BEATS)
         self._r_sample: int | None = None

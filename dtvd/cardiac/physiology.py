@@ -4,6 +4,7 @@ import math
 
 AC_MS_PER_BPM = 2.1
 SHORTEST_SYSTOLE_MS = 180  # from R to AC, at any rate that is treated
+LONGEST_PACED_DELAY_MS = 350  # from an atrial pacing spike to R
 
 
 def usual_r_ac_ms(heart_rate_bpm: float) -> float:

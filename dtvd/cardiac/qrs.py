@@ -83,7 +83,7 @@ class QrsConfirmer:
         energy = self._ecg.energy.window(self._hump_start, now + 1)
         top = self._hump_start + int(energy.argmax())
         amplitude = math.sqrt(energy[top - self._hump_start])
-        slope = float(self._ecg.steepness.window(top - QRS_SPAN_MS, top + 1).max())
+        slope = float(self._ecg.clean.steepness.window(top - QRS_SPAN_MS, top + 1).max())
         is_tail = top == self._hump_start  # only the falling side of an earlier hump
         is_qrs = not is_tail and not self._is_t_wave(top, slope, amplitude)
         is_weak = is_qrs and amplitude < self._above_p_waves(WEAK_HEADROOM, *WEAK)

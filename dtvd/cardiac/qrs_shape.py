@@ -33,6 +33,7 @@ class Placed:
     usual_shape: bool
     new_template: bool  # R may now mark another point of the QRS than before
     width_ms: int  # from its first steep slope to its last
+    height: float
 
 
 class _Peak(NamedTuple):
@@ -48,26 +49,29 @@ class QrsShape:
         self._polarity = 1.0
         self._support = 0  # how many misfits in a row the template outlasts
         self._misfits = 0
+        self._faded = 0  # beats in a row without the peak that R marks
 
     def place(self, top_sample: int, now: int) -> Placed:
         start = top_sample - SEARCH_MS - HALF_WIDTH_MS
         wave = self._ecg.smoothed(start, min(top_sample + HALF_WIDTH_MS, now + 1 - self._ecg.delay_ms))
         peaks = _peaks(wave)
         centre = self._align(wave) if self._support else None
-        if centre is not None and (crest := self._crest(peaks, centre)):
-            # One sample at a time towards the peak itself: R neither jitters with noise nor drifts off.
-            centre += (crest.at > centre) - (crest.at < centre)
+        crest = None if centre is None else self._crest(peaks, centre)
+        self._faded = 0 if crest else self._faded + 1
+        if centre is not None and self._faded < NEW_SHAPE_BEATS:
+            if crest:  # one sample at a time towards the peak: R neither jitters with noise nor drifts off
+                centre += (crest.at > centre) - (crest.at < centre)
             self._template += ADAPTATION * (_cut(wave, centre) - self._template)
             self._misfits, self._support = 0, min(self._support + 1, NEW_SHAPE_BEATS)
-            return Placed(start + centre, True, False, _width_ms(wave, centre))
+            return Placed(start + centre, True, False, *_measure(wave, centre))
 
         first = min(peak for peak in peaks if peak.share >= DOMINANT)
         self._misfits += 1
-        adopt = self._misfits >= self._support
+        adopt = self._misfits >= self._support or self._faded >= NEW_SHAPE_BEATS
         if adopt:
             self._template, self._polarity = _cut(wave, first.at), first.polarity
-            self._misfits, self._support = 0, 1
-        return Placed(start + first.at, False, adopt, _width_ms(wave, first.at))
+            self._misfits, self._faded, self._support = 0, 0, 1
+        return Placed(start + first.at, False, adopt, *_measure(wave, first.at))
 
     def forget(self) -> None:
         self._support = 0
@@ -96,11 +100,12 @@ def _cut(wave: Samples, centre: int) -> Samples:
     return np.asarray(piece - piece.sum() / len(piece) - (piece @ _RAMP) * _RAMP)
 
 
-def _width_ms(wave: Samples, centre: int) -> int:
+def _measure(wave: Samples, centre: int) -> tuple[int, float]:
+    """The complex's width in ms, and its height."""
     complex_ = wave[max(0, centre + WIDTH_SPAN_MS[0]) : centre + WIDTH_SPAN_MS[1]]
     steepness = np.abs(complex_[1:] - complex_[:-1])
     steep = np.flatnonzero(steepness >= STEEP * steepness.max())
-    return int(steep[-1] - steep[0])
+    return int(steep[-1] - steep[0]), float(complex_.max() - complex_.min())
 
 
 def _peaks(wave: Samples) -> list[_Peak]:

@@ -73,6 +73,6 @@ def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float
         is_peak = abs(extreme - qrs[0]) > 0.3 * (top - bottom) and extreme != qrs[-1]
         if is_peak and np.count_nonzero(qrs == extreme) >= CLIPPED_MS:
             return Quality.CLIPPED
-    steepness = ecg.steepness.window(cycle_start, r_sample)
+    steepness = ecg.clean.steepness.window(cycle_start, r_sample)
     middle = len(steepness) // 2
     return Quality.NOISY if np.partition(steepness, middle)[middle] > NOISY * qrs_slope else Quality.GOOD

@@ -20,6 +20,7 @@ IRREGULAR_RECENT_JUMPS = 5  # of the last RATE_BEATS, so that an onset is caught
 REGULAR_JUMPS = 3  # the gap between the two keeps fibrillation from passing in a calm stretch
 FORECAST_BEATS = 12  # three breaths
 LARGEST_WAIVER_MS = 40  # were the trigger to fail as well, the touch would still be a shallow one
+P_WAIVER_MS = 60  # the same where a P wave ends the burst, and the plan's own margins absorb the rest
 ECTOPY_BEATS = 8
 RECURRING = 2  # premature beats among those: ectopy that repeats tends to keep its coupling interval
 FREQUENT_ECTOPICS = 3  # among those: trigeminy or worse
@@ -53,6 +54,7 @@ class Rhythm:
     last_rr_ms: int | None = None
     frequent_ectopy: bool = False
     wide_tachycardia: bool = False
+    latest_rr_ms: float | None = None  # how far a plan may go if the P wave will correct it
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -89,7 +91,7 @@ class RhythmTracker:
             self._count_jump(intervals_ms, self.rhythm.usual_rr_ms)
         regularity, recent_rr_ms = self._regularity(), median(intervals_ms[-RATE_BEATS:])
         usual_rr_ms = median(intervals_ms) if regularity is Regularity.IRREGULAR else recent_rr_ms
-        earliest_rr_ms, likely_rr_ms = self._forecast_ms(intervals_ms, usual_rr_ms)
+        earliest_rr_ms, likely_rr_ms, latest_rr_ms = self._forecast_ms(intervals_ms, usual_rr_ms)
         self.rhythm = Rhythm(
             kind,
             regularity,
@@ -99,22 +101,24 @@ class RhythmTracker:
             rr_ms,
             frequent_ectopy=self._kinds.count(BeatKind.ECTOPIC) >= FREQUENT_ECTOPICS,
             wide_tachycardia=recent_rr_ms < TACHYCARDIA_RR_MS and 2 * sum(self._wide) >= len(self._wide),
+            latest_rr_ms=latest_rr_ms,
         )
         return self.rhythm
 
     def _forecast_ms(
         self, intervals_ms: list[int], usual_rr_ms: float
-    ) -> tuple[float, float] | tuple[None, None]:
+    ) -> tuple[float, float, float] | tuple[None, None, None]:
         """The earliest and the likely interval, from two low guesses: a breath's trough, and the trend."""
         normal_ms = list(self._normal_ms)
         if len(normal_ms) < 2:
-            return None, None
+            return None, None, None
         scatter_ms = fmean(abs(later - earlier) for earlier, later in pairwise(normal_ms))
         trough_ms, trend_ms = min(normal_ms[-RATE_BEATS:]), normal_ms[-1] - 2 * scatter_ms
         early_ms = [rr_ms for rr_ms in intervals_ms[-ECTOPY_BEATS:] if rr_ms < PREMATURE * usual_rr_ms]
         latest_ms = min(early_ms) if len(early_ms) >= RECURRING else usual_rr_ms
         earliest_ms = min((trough_ms + trend_ms) / 2, latest_ms)
-        return earliest_ms, earliest_ms + min((latest_ms - earliest_ms) / 2, LARGEST_WAIVER_MS)
+        likely_ms = earliest_ms + min((latest_ms - earliest_ms) / 2, LARGEST_WAIVER_MS)
+        return earliest_ms, likely_ms, likely_ms if len(early_ms) >= RECURRING else earliest_ms + P_WAIVER_MS
 
     def _classify(self, rr_ms: int, usual_shape: bool) -> BeatKind:
         usual_rr_ms = self.rhythm.usual_rr_ms

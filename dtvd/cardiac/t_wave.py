@@ -18,6 +18,7 @@ DESCENT_MS = 120  # from the peak to the steepest point after it, at most
 VISIBLE = 0.04  # of the QRS's height: a flatter wave's peak could be anywhere
 T_TAIL_MS = 60  # after AC: the T wave is all but over
 LONGEST_P_TO_R_MS = 300  # from the start of P, with a first-degree block
+LAST_WAVE_MS = 700  # after R: the T wave of a hidden early beat has peaked by then
 SHORTEST_WAVE_MS = 100  # no ventricular wave fits in less
 
 
@@ -29,7 +30,7 @@ class TWave:
 
 def find_t_wave(cycles: Sequence[Cycle]) -> TWave | None:
     """The T wave of either polarity, or None if it is too flat to time."""
-    average, rr_ms = _average(cycles)
+    average, rr_ms = average_ecg(cycles), _usual_rr_ms(cycles)
     first, last = LEAD_MS + ST_START_MS, min(LEAD_MS + t_wave_end_ms(rr_ms) + LONG_QT_MS, len(average) - 1)
     wave, bulge = _smooth_and_bulge(average[first : last + 1])
     peak = int(np.abs(bulge).argmax())
@@ -46,7 +47,7 @@ def find_t_wave(cycles: Sequence[Cycle]) -> TWave | None:
 
 def diastolic_wave(cycles: Sequence[Cycle], r_ac_ms: float) -> float:
     """The largest wave between AC and the next P wave, as a share of the QRS's height."""
-    average, rr_ms = _average(cycles)
+    average, rr_ms = average_ecg(cycles), _usual_rr_ms(cycles)
     stretch = average[LEAD_MS + round(r_ac_ms) + T_TAIL_MS : LEAD_MS + round(rr_ms) - LONGEST_P_TO_R_MS]
     height = np.ptp(average[: LEAD_MS + ST_START_MS])
     if len(stretch) < SHORTEST_WAVE_MS or not height > 0:
@@ -54,11 +55,14 @@ def diastolic_wave(cycles: Sequence[Cycle], r_ac_ms: float) -> float:
     return float(np.abs(_smooth_and_bulge(stretch)[1]).max() / height)
 
 
-def _average(cycles: Sequence[Cycle]) -> tuple[Samples, float]:
-    """The median cycle, levelled on its PR segment, and the usual interval in ms."""
-    length = min(len(cycle.ecg) for cycle in cycles)
-    average = np.median([cycle.ecg[:length] - cycle.ecg[LEAD_MS - 70] for cycle in cycles], axis=0)
-    return average, 60_000 / median(cycle.heart_rate_bpm for cycle in cycles)
+def average_ecg(cycles: Sequence[Cycle]) -> Samples:
+    """The median cycle, levelled on its PR segment."""
+    length = min(LEAD_MS + LAST_WAVE_MS, *(len(cycle.ecg) for cycle in cycles))
+    return np.asarray(np.median([cycle.ecg[:length] - cycle.ecg[LEAD_MS - 70] for cycle in cycles], axis=0))
+
+
+def _usual_rr_ms(cycles: Sequence[Cycle]) -> float:
+    return 60_000 / median(cycle.heart_rate_bpm for cycle in cycles)
 
 
 def _smooth_and_bulge(stretch: Samples) -> tuple[Samples, Samples]:

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from dtvd.cardiac import first_sound
 from dtvd.cardiac.calibration import Calibration
 from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.listening import AcListener
@@ -14,6 +15,7 @@ from dtvd.control.settings import CalibrationSettings, Settings
 UNSURE_GUARD_MS = 30  # added at no confidence: with the least guard, it covers an AC found 40 ms early
 LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
 DOUBTFUL_HUSH_MS = 30  # while AC is not heard where it was, it may lie beyond the listener's reach
+QUIET_STEP_MS = 8  # in the search for where the chest has come to rest
 HELD_CHECKS = 3  # the latest AC of this many counts, so that one noisy check cannot bring a burst forward
 
 
@@ -25,7 +27,7 @@ class ActiveCalibration:
         self._listener, self._rate_bpm = calibration.listener, calibration.heart_rate_bpm
         self._r_ac_ms, self.guard_ms = calibration.ac.mean_ms, guard_ms(calibration, settings.burst.guard_ms)
         self._life_s = settings.calibration.max_age_s * (1 + calibration.confidence) / 2
-        self.r_mc_ms = calibration.mc.mean_ms if calibration.mc else 0.0
+        self.r_mc_ms, self._first_sound = _earliest_mc_ms(calibration), calibration.first_sound
         self._drift_ms: int | None = 0
         # How much later than calibrated AC was heard, and at what rate.
         self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
@@ -52,6 +54,17 @@ class ActiveCalibration:
             return 0
         return self._listener.span_ms[1] + (DOUBTFUL_HUSH_MS if self._doubtful_checks else 0)
 
+    def vouches_for(self, beat: Beat) -> bool:
+        """Whether the first heart sound follows this normal beat's R as it did in the calibration."""
+        if self._first_sound is None:
+            return True
+        start, stop = (beat.r_sample + offset_ms for offset_ms in first_sound.SPAN_MS)
+        stop = min(stop, beat.sample + 1)
+        while start < stop and self._chest.is_shaken(start, stop):
+            start += QUIET_STEP_MS
+        scg = self._chest.quiet(start, stop) if start < stop else None
+        return self._first_sound.vouches(beat.r_sample, scg, start - beat.r_sample)
+
     def listen(self, beat: Beat, now: int) -> list[Event]:
         """Take in a normal beat whose cycle has just ended."""
         if self._listener is None:
@@ -73,9 +86,11 @@ class ActiveCalibration:
             return "the rhythm was lost"
         if rate_moved(self._rate_bpm, rate_bpm, self._settings):
             return f"the heart rate moved from {self._rate_bpm:.0f} to {rate_bpm:.0f} bpm"
+        if self._first_sound and self._first_sound.lost:
+            return "the first heart sound no longer follows R"
         # A check that finds AC moved or gone makes every burst wait for it, which is safe and asks again at
         # once. It is believed when two separate sets of beats have said the same.
-        if self._listener and self._doubtful_checks > self._listener.beats:
+        if self._listener and self._doubtful_checks > self._listener.patience:
             if self._drift_ms is None:
                 return "aortic closure is no longer heard where it was"
             return f"aortic closure drifted by {self._drift_ms:+d} ms"
@@ -84,7 +99,7 @@ class ActiveCalibration:
         return None
 
     def _check(self, listener: AcListener, rate_bpm: float) -> None:
-        self._drift_ms = listener.drift_ms()
+        self._drift_ms = listener.drift_ms(self._doubtful_checks + 1)
         if self._drift_ms is not None:
             self._checks.append((self._drift_ms, rate_bpm))
         doubtful = self._drift_ms is None or abs(self._drift_ms) > LARGEST_DRIFT_MS
@@ -99,6 +114,13 @@ class ActiveCalibration:
 def guard_ms(calibration: Calibration, least_ms: float) -> float:
     """How long after the calibrated AC a burst waits."""
     return least_ms + calibration.ac_late_ms + (1 - calibration.confidence) * UNSURE_GUARD_MS
+
+
+def _earliest_mc_ms(calibration: Calibration) -> float | None:
+    """The soonest, from R, that the mitral valve may close, if the SCG was heard."""
+    if calibration.mc is None or calibration.first_sound_ms is None:
+        return None
+    return min(calibration.mc.mean_ms, calibration.first_sound_ms)
 
 
 def _filling_rate_bpm(rhythm: Rhythm) -> float:

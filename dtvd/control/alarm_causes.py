@@ -12,7 +12,7 @@ from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
 from dtvd.control.alarms import Alarm
 from dtvd.control.ecg_watch import EcgWatch
-from dtvd.control.modes import Step
+from dtvd.control.modes import Mode, Step
 from dtvd.control.scheduler import out_of_range
 from dtvd.control.settings import Settings
 from dtvd.control.witness import Witness
@@ -28,14 +28,17 @@ class Cause(NamedTuple):
 
 def in_signal(watch: EcgWatch, now: int) -> Iterator[Cause]:
     yield Cause(Alarm.LEAD_OFF, watch.lead_off(now))
+    yield Cause(Alarm.NO_ECG, watch.no_ecg(now))
     if watch.asystole(now):
         yield Cause(Alarm.ASYSTOLE, True)  # only a clean beat ends it
 
 
-def in_beat(beat: Beat, settings: Settings) -> Iterator[Cause]:
+def in_beat(beat: Beat, settings: Settings, mode: Mode) -> Iterator[Cause]:
     rhythm = beat.rhythm
     if beat.quality is Quality.GOOD:
         yield Cause(Alarm.ASYSTOLE, False)
+    if mode is not Mode.IDLE:
+        yield Cause(Alarm.VENTRICULAR_ARRHYTHMIA, beat.ventricular_run)
     effect = "Bursts are kept short." if settings.control.sensed else "Vibration waits."
     yield Cause(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR, effect)
     if rhythm.regularity is not Regularity.UNKNOWN:

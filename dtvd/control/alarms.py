@@ -12,10 +12,12 @@ class Priority(StrEnum):
 
 class Alarm(StrEnum):
     ASYSTOLE = "asystole"
+    VENTRICULAR_ARRHYTHMIA = "ventricular_arrhythmia"
     VIBRATOR_STUCK = "vibrator_stuck"
     EMERGENCY_STOP = "emergency_stop"
     LEAD_OFF = "lead_off"
     DAQ_LOST = "daq_lost"
+    NO_ECG = "no_ecg"
     WIDE_TACHYCARDIA = "wide_tachycardia"
     LINK_LOST = "link_lost"
     VIBRATOR_DEAD = "vibrator_dead"
@@ -40,6 +42,11 @@ class AlarmRule:
 
 ALARMS: dict[Alarm, AlarmRule] = {
     Alarm.ASYSTOLE: AlarmRule(Priority.HIGH, True, "No QRS for 4 s. Check the patient, then the electrodes."),
+    Alarm.VENTRICULAR_ARRHYTHMIA: AlarmRule(
+        Priority.HIGH,
+        True,
+        "Ventricular tachycardia, flutter or fibrillation has ended the treatment. Check the patient now.",
+    ),
     Alarm.VIBRATOR_STUCK: AlarmRule(
         Priority.HIGH, True, "The chest shakes between bursts. Lift the vibrator off and cut its power."
     ),
@@ -50,6 +57,12 @@ ALARMS: dict[Alarm, AlarmRule] = {
         Priority.HIGH, True, "The ECG is flat or missing. Check the electrodes and cable."
     ),
     Alarm.DAQ_LOST: AlarmRule(Priority.HIGH, True, "No samples arrive, so the heart is not being watched."),
+    Alarm.NO_ECG: AlarmRule(
+        Priority.HIGH,
+        False,
+        "No QRS can be found in the signal on the ECG input. Check the patient, then look for hum, "
+        "a loose electrode or swapped cables.",
+    ),
     Alarm.WIDE_TACHYCARDIA: AlarmRule(
         Priority.HIGH, False, "The rhythm is fast, with wide complexes. Vibration waits. Check the patient."
     ),

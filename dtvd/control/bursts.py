@@ -1,13 +1,14 @@
 """The life of a burst: it is planned, admitted by the gate, and then runs to its end or is stopped."""
 
 from dtvd.cardiac.ecg import Beat, EcgEvent, Onset
+from dtvd.cardiac.p_wave import PWave
 from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.chest import Chest, Drive
 from dtvd.control.dose import Dose
 from dtvd.control.events import PlanBurst, Reason, StopNow, Vetoed
 from dtvd.control.gate import Gate
 from dtvd.control.modes import Mode
-from dtvd.control.scheduler import schedule
+from dtvd.control.scheduler import schedule, stop_by_intervals, stop_lead_ms
 from dtvd.control.settings import Settings
 from dtvd.control.vibration.soft_start import Amplitude, trial_span
 from dtvd.control.witness import LONGEST_STILL_MS, Witness
@@ -23,8 +24,9 @@ class Bursts:
     def __init__(self, settings: Settings, gate: Gate, chest: Chest, witness: Witness | None) -> None:
         self._settings, self._gate, self._chest, self._witness = settings, gate, chest, witness
         self.open: PlanBurst | None = None  # planned or running
+        self.end_sample = 0  # of the open burst: never after its planned stop
         self._amplitude = Amplitude()
-        self._planned = self._rested_sample = 0
+        self._planned = self._rested_sample = self._stop_lead_ms = self._foretold_end = 0
         self._ringing = range(0)  # the samples in which the quick slope is not believed
 
     def start_afresh(self) -> None:
@@ -57,6 +59,9 @@ class Bursts:
         if why := self._gate.admit(burst, mode):
             return Vetoed(beat.sample, why)
         self.open, self._planned = burst, burst.burst_id
+        self._stop_lead_ms = stop_lead_ms(beat, active.r_mc_ms, self._measured_settings())
+        self._foretold_end = burst.stop_sample
+        self.end_sample = min(burst.stop_sample, stop_by_intervals(beat, self._stop_lead_ms))
         recent = self._chest.bursts_since(
             beat.r_sample - round(TEACHING_BEATS * (beat.rhythm.usual_rr_ms or 0))
         )
@@ -68,10 +73,18 @@ class Bursts:
     def is_ringing(self, event: EcgEvent) -> bool:
         return isinstance(event, Onset) and event.quick and event.sample in self._ringing
 
-    def finish(self) -> None:
-        """The open burst has reached its planned stop."""
+    def foresee(self, p_wave: PWave) -> None:
+        """Move the end to suit the beat that this P wave foretells. Of several, the earliest counts."""
+        self._foretold_end = min(self._foretold_end, p_wave.r_sample - self._stop_lead_ms)
+        self.end_sample = max(p_wave.sample, self._foretold_end)
+
+    def finish(self) -> StopNow | None:
+        """The open burst has reached `end_sample`."""
         assert self.open
+        if self.end_sample < self.open.stop_sample:
+            return self.stop(self.end_sample, Reason.P_WAVE)
         self._close(Drive(self.open, self.open.stop_sample), delivered=True)
+        return None
 
     def stop(self, now: int, cause: Reason) -> StopNow | None:
         """Cut the open burst short, if there is one."""
@@ -82,19 +95,23 @@ class Bursts:
         self._close(Drive(burst, off_sample), delivered=cause is not Reason.NOT_DELIVERED)
         return StopNow(now, burst.burst_id, cause)
 
-    def _span(self, beat: Beat, active: ActiveCalibration, r_ac_ms: float) -> tuple[int, int] | Reason:
-        """The scheduler's span, allowing for the ECG's delay and for what was measured of the vibrator."""
+    def _measured_settings(self) -> Settings:
+        """The settings, allowing for the ECG's delay and for what was measured of the vibrator."""
         burst = self._settings.burst
         measured_ms = self._witness.still_after_ms if self._witness else 0
         allowed = {
             "latency_ms": burst.latency_ms + burst.ecg_delay_ms,
             "run_down_ms": max(burst.run_down_ms, measured_ms or 0),
         }
-        settings = self._settings.model_copy(update={"burst": burst.model_copy(update=allowed)})
+        return self._settings.model_copy(update={"burst": burst.model_copy(update=allowed)})
+
+    def _span(self, beat: Beat, active: ActiveCalibration, r_ac_ms: float) -> tuple[int, int] | Reason:
+        burst = self._settings.burst
         not_before = max(self._rested_sample, beat.r_sample + active.hush_ms(beat) - burst.ecg_delay_ms)
         start_ms = r_ac_ms + active.guard_ms - burst.ecg_delay_ms
-        span = schedule(beat, start_ms, active.r_mc_ms, not_before, settings)
-        return span if isinstance(span, Reason) or measured_ms is not None else trial_span(*span)
+        span = schedule(beat, start_ms, active.r_mc_ms, not_before, self._measured_settings())
+        unmeasured = self._witness and self._witness.still_after_ms is None
+        return trial_span(*span) if unmeasured and not isinstance(span, Reason) else span
 
     def _still_sample(self, stop_sample: int) -> int:
         """By when the chest is still after a stop that is planned for this sample, or commanded at it."""

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from dtvd.cardiac.calibration import Timing
 from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage
+from dtvd.cardiac.p_wave import PWave
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.samples import MAX_BLOCK, Samples
@@ -205,16 +206,15 @@ class Controller:
     def _advance_to(self, sample: int) -> None:
         """Let time pass, handling what falls due up to and including `sample`."""
         while True:
-            burst = self.open_burst
-            due = min(self._next_tick, burst.stop_sample) if burst else self._next_tick
+            due = min(self._next_tick, self._bursts.end_sample) if self.open_burst else self._next_tick
             self._now = min(due, sample)
             if due > sample:
                 return
             if due == self._next_tick:
                 self._next_tick += TICK_MS
                 self._on_tick()
-            else:
-                self._bursts.finish()
+            elif stop := self._bursts.finish():
+                self._events.append(stop)
 
     def _on_tick(self) -> None:
         self._heed_watch()
@@ -226,11 +226,13 @@ class Controller:
             self._judge(alarm_causes.in_vibrator(self._witness))
 
     def _judge_signal(self, event: EcgEvent) -> None:
-        """Anything new on the ECG ends the open burst, even a beat that the trigger missed."""
+        """A P wave says when the open burst must end. All else ends it now, even an unsensed beat."""
         if isinstance(event, Dropout):
             self._heed_watch()  # a dropout may have become a lead off since the last tick
             self._watch.observe(event)
             self._heed_watch()
+        elif isinstance(event, PWave):
+            self._bursts.foresee(event)
         elif not self._bursts.is_ringing(event):
             self._stop_burst(Reason.QRS_ONSET)
             self._watch.observe(event)
@@ -244,13 +246,15 @@ class Controller:
 
     def _judge_beat(self, beat: Beat) -> Reason | None:
         """Update the alarms and the calibration. Returns the reason, if the beat may have no burst."""
-        self._judge(alarm_causes.in_beat(beat, self.settings))
+        self._judge(alarm_causes.in_beat(beat, self.settings, self.mode))
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
         if beat.new_reference and (self._active or (self._collector and self._collector.begun)):
             self._step(Step.RECALIBRATE, "the QRS changed its shape")
         elif previous and not reason:
             self._on_cycle(previous, beat)
+        if self._active and not reason and not self._active.vouches_for(beat):
+            reason = Reason.NO_FIRST_SOUND
         if self._active and (why := self._active.why_stale(beat)):
             self._step(Step.RECALIBRATE, why)
 
@@ -258,7 +262,14 @@ class Controller:
         rate_bpm = round(rhythm.heart_rate_bpm, 1) if rhythm.heart_rate_bpm else None
         self._events.append(
             BeatSeen(
-                self._now, beat.r_sample, beat.sensed_sample, rhythm.kind, beat.quality, rate_bpm, self.mode
+                self._now,
+                beat.r_sample,
+                beat.sensed_sample,
+                rhythm.kind,
+                beat.quality,
+                rate_bpm,
+                self.mode,
+                beat.paced,
             )
         )
         if reason or not self._collector:

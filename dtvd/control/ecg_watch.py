@@ -14,12 +14,13 @@ LEAD_OFF_MS = 1000  # a shorter dropout only withholds
 class EcgWatch:
     def __init__(self, first_sample: int) -> None:
         self._dropout: Dropout | None = None
+        self._seen_beat = False
         self._silent_since_sample = first_sample + LEARNING_MS
 
     def observe(self, event: EcgEvent) -> None:
         match event:
             case Beat():
-                self._silent_since_sample = event.r_sample
+                self._silent_since_sample, self._seen_beat = event.r_sample, True
             case Dropout(quality=Quality.GOOD):
                 if self.lead_off(event.sample):
                     self._silent_since_sample = event.sample + LEARNING_MS
@@ -31,11 +32,20 @@ class EcgWatch:
         """Why the heart is not being seen."""
         if self._dropout:
             return QUALITY_REASONS[self._dropout.quality]
-        return Reason.NO_BEATS if now - self._silent_since_sample >= OVERDUE_MS else None
+        if now - self._silent_since_sample < OVERDUE_MS:
+            return None
+        return Reason.NO_BEATS if self._seen_beat else Reason.ECG_NOISY
 
     def lead_off(self, now: int) -> bool:
         return self._dropout is not None and now - self._dropout.sample >= LEAD_OFF_MS
 
     def asystole(self, now: int) -> bool:
+        return self._seen_beat and self._silent(now)
+
+    def no_ecg(self, now: int) -> bool:
+        """Until a QRS has set the scale, a stopped heart, hum and a wrong cable all look alike."""
+        return not self._seen_beat and self._silent(now)
+
+    def _silent(self, now: int) -> bool:
         """Without a signal nothing is known of the heart, and the alarm is for the lead."""
         return self._dropout is None and now - self._silent_since_sample >= ASYSTOLE_MS

@@ -41,6 +41,8 @@ class Reason(StrEnum):
     ECTOPIC_BEAT = "ectopic_beat"
     WIDE_TACHYCARDIA = "wide_tachycardia"
     QRS_ONSET = "qrs_onset"
+    P_WAVE = "p_wave"  # ends a burst on time; it is never a reason for withholding
+    NO_FIRST_SOUND = "no_first_sound"
     DIASTOLE_TOO_SHORT = "diastole_too_short"
     GATE_VETO = "gate_veto"
     DOSE_LOWERED = "dose_lowered"
@@ -100,6 +102,7 @@ class BeatSeen:
     quality: Quality
     heart_rate_bpm: float | None
     mode: Mode
+    paced: bool = False  # a pacemaker's spike came before it
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,7 +46,7 @@ class Gate:
         rhythm = beat.rhythm
         if rhythm.kind not in (BeatKind.NORMAL, BeatKind.LATE):
             return "not a normal beat"
-        if rhythm.regularity not in self._longest_ms or rhythm.wide_tachycardia:
+        if rhythm.regularity not in self._longest_ms or rhythm.wide_tachycardia or beat.ventricular_run:
             return "not a rhythm that may be treated"
         rr_ms = rhythm.usual_rr_ms
         if rr_ms is None or not RR_RANGE_MS[0] <= rr_ms <= RR_RANGE_MS[1]:

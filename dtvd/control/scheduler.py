@@ -10,6 +10,10 @@ from dtvd.control.settings import LEAST_MARGIN_MS, RhythmSettings, Settings
 
 SHORTEST_BURST_MS = 40  # two periods at 50 Hz: anything shorter is a knock, not a vibration
 R_DOUBT_MS = 2  # R is placed on a smoothed ECG, and a sharp peak may really come this much sooner
+ONSET_TO_MC_MS = 50  # the mitral valve has usually closed this long after the QRS begins
+# The start of a QRS can be flat in one lead. Where no first sound shows when systole really begins, the onset
+# is taken to be this much sooner than it looks, and no later than in a typical QRS.
+HIDDEN_ONSET_MS, TYPICAL_ONSET_MS = 18, 47
 
 QUALITY_REASONS = {
     Quality.MISSING: Reason.ECG_MISSING,
@@ -34,7 +38,7 @@ def objection(beat: Beat, settings: Settings) -> Reason | None:
     rhythm = beat.rhythm
     if beat.quality is not Quality.GOOD:
         return QUALITY_REASONS[beat.quality]
-    if rhythm.wide_tachycardia:
+    if rhythm.wide_tachycardia or beat.ventricular_run:
         return Reason.WIDE_TACHYCARDIA
     irregular = rhythm.regularity is Regularity.IRREGULAR
     if irregular and (rhythm.frequent_ectopy or not settings.control.sensed):
@@ -44,23 +48,48 @@ def objection(beat: Beat, settings: Settings) -> Reason | None:
     return _KIND_REASONS.get(rhythm.kind)
 
 
+def stop_lead_ms(beat: Beat, r_mc_ms: float | None, settings: Settings) -> int:
+    """How long before the next R to stop, so that the chest is still by R, by MC and in early QRS."""
+    burst = settings.burst
+    # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
+    to_still_ms = burst.margin_ms + burst.run_down_ms + burst.latency_ms
+    onset_ms = max(beat.onset_ms, TYPICAL_ONSET_MS) + HIDDEN_ONSET_MS if r_mc_ms is None else beat.onset_ms
+    return math.ceil(to_still_ms - min(0.0, r_mc_ms or 0.0, ONSET_TO_MC_MS - onset_ms))
+
+
+def stop_by_intervals(beat: Beat, lead_ms: int) -> int:
+    """The sample at which a burst must stop if only the past intervals foretell the next beat."""
+    rhythm = beat.rhythm
+    assert rhythm.earliest_rr_ms
+    assert rhythm.usual_rr_ms
+    next_r_ms = rhythm.earliest_rr_ms
+    # A trigger this early stills the chest in time on its own, so the plan need not allow for the rare beat.
+    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= lead_ms - LEAST_MARGIN_MS + R_DOUBT_MS:
+        next_r_ms = rhythm.likely_rr_ms
+    if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
+        next_r_ms = rhythm.usual_rr_ms
+    return beat.r_sample + math.floor(next_r_ms) - lead_ms
+
+
 def schedule(
-    beat: Beat, start_ms: float, r_mc_ms: float, not_before_sample: int, settings: Settings
+    beat: Beat, start_ms: float, r_mc_ms: float | None, not_before_sample: int, settings: Settings
 ) -> tuple[int, int] | Reason:
-    """The start and stop sample of this beat's burst. `start_ms`, from R, is past AC and its guard."""
+    """The start and stop sample of this beat's burst. `start_ms`, from R, is past AC and its guard.
+
+    Where P waves have proved reliable the stop may lie beyond `stop_by_intervals`. The burst then runs on
+    past that sample only if a P wave shows that there is time.
+    """
     rhythm, burst = beat.rhythm, settings.burst
     if rhythm.regularity is Regularity.UNKNOWN or not (rhythm.earliest_rr_ms and rhythm.usual_rr_ms):
         return Reason.RHYTHM_UNKNOWN
-    next_r_ms, longest_ms = rhythm.earliest_rr_ms, burst.max_length_ms
-    # A trigger this early stills the chest in time on its own, so the plan need not allow for the rare beat.
-    before_r_ms = R_DOUBT_MS - min(r_mc_ms, 0.0) + burst.margin_ms - LEAST_MARGIN_MS
-    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= burst.latency_ms + burst.run_down_ms + before_r_ms:
-        next_r_ms = rhythm.likely_rr_ms
-    if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
-        next_r_ms, longest_ms = rhythm.usual_rr_ms, min(longest_ms, settings.control.sensed_length_ms)
+    lead_ms, longest_ms = stop_lead_ms(beat, r_mc_ms, settings), burst.max_length_ms
+    stop = stop_by_intervals(beat, lead_ms)
+    if rhythm.regularity is Regularity.IRREGULAR:
+        longest_ms = min(longest_ms, settings.control.sensed_length_ms)
+    elif beat.foretold and rhythm.latest_rr_ms:  # the gate admits no stop past the usual interval
+        stop = max(
+            stop, beat.r_sample + math.floor(min(rhythm.latest_rr_ms - lead_ms, rhythm.usual_rr_ms - 1))
+        )
     start = max(beat.r_sample + math.ceil(start_ms), beat.sample + burst.latency_ms, not_before_sample)
-    still_by_ms = next_r_ms + min(r_mc_ms, 0.0) - burst.margin_ms
-    # Delay in the DAQ cannot be seen from the host, and makes every edge late by up to the latency.
-    stop = beat.r_sample + math.floor(still_by_ms) - burst.run_down_ms - burst.latency_ms
     stop = min(stop, start + longest_ms)
     return (start, stop) if stop - start >= SHORTEST_BURST_MS else Reason.DIASTOLE_TOO_SHORT

@@ -39,6 +39,11 @@ REASONS: dict[str, tuple[str, str]] = {
         "The next heartbeat began before the burst was over.",
         "If this goes on, check the electrodes.",
     ),
+    Reason.P_WAVE: ("A P wave announced the next beat.", "This is how most bursts end in sinus rhythm."),
+    Reason.NO_FIRST_SOUND: (
+        "The first heart sound did not follow the QRS as it should.",
+        "Keep the patient still. If this goes on, check the accelerometer and the ECG lead.",
+    ),
     Reason.DIASTOLE_TOO_SHORT: ("Diastole is too short for a burst.", "Vibration waits for a slower rate."),
     Reason.GATE_VETO: ("The safety gate refused a burst.", "If this goes on, stop the treatment."),
     Reason.DOSE_LOWERED: ("The amplitude was lowered.", "The next burst has the new amplitude."),
@@ -52,6 +57,8 @@ REASONS: dict[str, tuple[str, str]] = {
 
 ALARM_TITLES: dict[str, str] = {
     Alarm.ASYSTOLE: "Asystole",
+    Alarm.VENTRICULAR_ARRHYTHMIA: "Ventricular arrhythmia",
+    Alarm.NO_ECG: "No ECG found",
     Alarm.VIBRATOR_STUCK: "Vibrator stuck on",
     Alarm.EMERGENCY_STOP: "Emergency stop",
     Alarm.LEAD_OFF: "ECG lead off",
@@ -69,6 +76,7 @@ ALARM_TITLES: dict[str, str] = {
 
 BURST_ENDINGS: dict[str, str] = {
     PLANNED: "as planned",
+    Reason.P_WAVE: "as timed from the P wave",
     Reason.QRS_ONSET: "at a QRS onset",
     Reason.IDLE: "with the treatment",
     Reason.FAULT: "at an alarm",

@@ -176,7 +176,22 @@ def test_an_scg_that_is_not_this_hearts_is_never_accepted(draw):
     assert not outcome.bursts
 
 
+def with_third_closure():
+    """As if R were an atrial spike, a fourth sound the first, and the first sound AC."""
+    late = cycles(rr_ms=1100, r_mc_ms=np.nan, r_ac_ms=700)
+    return [
+        replace(one, scg=one.scg + 1.5 * other.scg)
+        for one, other in zip(cycles(rr_ms=1100), late, strict=True)
+    ]
+
+
 REFUSED = {
+    Refusal.NOT_AN_ECG: lambda: calibration([replace(one, ecg=one.scg, scg=one.ecg) for one in cycles()]),
+    Refusal.COMPLEX_AFTER_R: lambda: calibration(cycles([(0, 2.0, 18), (180, 1.0, 10), (440, 0.25, 38)])),
+    Refusal.NO_FIRST_SOUND: lambda: calibration(cycles(r_mc_ms=330, r_ac_ms=660)),
+    Refusal.SOUND_BEFORE_QRS: lambda: calibration(cycles(r_mc_ms=-55, r_ac_ms=260)),
+    Refusal.EJECTION_TIME: lambda: calibration(cycles(r_mc_ms=90, r_ac_ms=310)),
+    Refusal.CLOSURE_IN_DIASTOLE: lambda: calibration(with_third_closure()),
     Refusal.NO_HEART_SIGNAL: lambda: calibration(cycles(r_ac_ms=np.nan, r_mc_ms=np.nan)),
     Refusal.NO_AC: lambda: calibration(cycles(r_ac_ms=np.nan)),
     Refusal.SCATTERED: lambda: calibration(

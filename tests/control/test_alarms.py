@@ -9,6 +9,7 @@ from dtvd.control.settings import Settings
 from tests import synthetic
 
 ADVISORY = [
+    Alarm.NO_ECG,
     Alarm.WIDE_TACHYCARDIA,
     Alarm.RATE_OUT_OF_RANGE,
     Alarm.IRREGULAR_RHYTHM,
@@ -78,8 +79,8 @@ def test_asystole_is_raised_four_seconds_after_the_last_beat():
     assert synthetic.driven_ms(outcome, 43_000, 60_000) > 0
 
 
-def test_a_signal_that_never_beats_raises_asystole():
-    assert synthetic.alarm_states(synthetic.run(synthetic.draw_ecg([], 7100))) == [(Alarm.ASYSTOLE, "active")]
+def test_a_signal_that_never_beats_is_no_ecg():
+    assert synthetic.alarm_states(synthetic.run(synthetic.draw_ecg([], 7100))) == [(Alarm.NO_ECG, "active")]
 
 
 def test_short_dropouts_do_not_hide_asystole():

@@ -37,7 +37,7 @@ def score(real_data, scorer, tmp_path):
             outcome = replay(blocks, config or Settings(), synthetic.MODEL, timing, recording.lookahead_ms)
             write_tables(tmp_path, outcome, {}, recording.lookahead_ms)
             pooled.append(scorer["measure"](scorer["rows"](header.with_suffix(".ref.csv")), tmp_path))
-        return scorer["summarise"](pooled)
+        return scorer["summarise"](pooled, scorer["beat_figures"])
 
     return figures
 

@@ -53,7 +53,7 @@ def test_a_replay_resumes_after_a_fault_however_it_is_read():
 
 
 def test_time_that_resampling_looked_ahead_is_charged_to_the_stop():
-    plain, resampled = replayed(lookahead_ms=20).bursts[0], replayed(lookahead_ms=23.9).bursts[0]
+    plain, resampled = (replayed(lookahead_ms=ms).of(PlanBurst)[0] for ms in (40, 43.9))
     assert (resampled.start_sample, resampled.stop_sample) == (plain.start_sample, plain.stop_sample - 4)
 
 

@@ -1,0 +1,88 @@
+"""Checks during vibration mode, beat by beat, that the first heart sound still follows R as it did.
+
+The chest is quiet in early systole, so this is known before the beat's burst is planned. If R moves to
+another wave, or the ECG slips against the SCG, one interval changes by that much. So a beat after such a
+change must match closely. In an even rhythm one poor match is put down to a movement, and two in a row are
+not.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from statistics import quantiles
+
+import numpy as np
+
+from dtvd.cardiac.cycle import LEAD_MS, Cycle
+from dtvd.cardiac.samples import Samples
+
+SPAN_MS = (-20, 165)  # from R
+SHORTEST_MS = 80  # two swings of the sound; a shorter piece matches by chance
+JITTER_MS = 9  # of the sound against R, with the breath and the filling
+EVEN_MS = 30  # from one interval to the next; a slip this small keeps bursts out of deep systole
+CLOSE, POOR = 0.75, 0.5  # of the usual match: real beats miss these 5 and 2 times in 100
+NOISE_REACH = 4.0  # times the way to the lower quartile: in a noisy SCG, good beats match this much worse
+MEMORY_BEATS = 24
+LOST_BEATS = 8  # in doubt for this long, the calibration is given up
+RINGING = 2.0  # times the sound's own peak: such motion is the vibrator's, which may ring on ...
+RINGING_FADES_MS = 20  # ... and is left out until this much later
+
+# A mean over 9 ms and a difference over 12 pass 15 to 55 Hz, and need no samples beyond the piece.
+_BAND = np.convolve(np.ones(9), np.concatenate(([1], np.zeros(11), [-1])))
+
+
+class FirstSoundWatch:
+    def __init__(self, cycles: Sequence[Cycle]) -> None:
+        sounds = [_filtered(cycle.scg[LEAD_MS + SPAN_MS[0] : LEAD_MS + SPAN_MS[1]]) for cycle in cycles]
+        self._pattern: Samples = np.median(sounds, axis=0)
+        self._matches = deque((_match(sound, self._pattern) for sound in sounds), MEMORY_BEATS)
+        self._last_r_sample, self._last_rr_ms = 0, 0
+        self._was_poor = False
+        self._matches_owed = self._beats_in_doubt = 0
+
+    @property
+    def lost(self) -> bool:
+        return self._beats_in_doubt >= LOST_BEATS
+
+    def vouches(self, r_sample: int, scg: Samples | None, from_ms: int) -> bool:
+        """`scg` is the quiet part of `SPAN_MS`, which begins `from_ms` after R."""
+        rr_ms = r_sample - self._last_r_sample
+        even = abs(rr_ms - self._last_rr_ms) <= EVEN_MS
+        self._last_r_sample, self._last_rr_ms = r_sample, rr_ms
+        sound, place = self._audible(scg, from_ms)
+        if len(sound) < SHORTEST_MS:
+            return not self._matches_owed  # nothing was heard either way
+        match, (low, usual, _) = _match(sound, self._pattern[place]), quantiles(self._matches)
+        by_noise = usual - NOISE_REACH * (usual - low)
+        close, poor = min(CLOSE * usual, by_noise), min(POOR * usual, by_noise)
+        self._matches.append(match)
+        poor_twice, self._was_poor = self._was_poor and match < poor, match < poor
+        if match >= close:
+            self._matches_owed = max(0, self._matches_owed - 1)
+            self._pattern[place] += (sound - self._pattern[place]) / MEMORY_BEATS
+        elif self._matches_owed:
+            self._matches_owed = 2  # a slipped sound can match once by chance
+        elif poor_twice or not even:
+            self._matches_owed = 1
+        self._beats_in_doubt = self._beats_in_doubt + 1 if self._matches_owed else 0
+        return not self._matches_owed
+
+    def _audible(self, scg: Samples | None, from_ms: int) -> tuple[Samples, slice]:
+        """The sound, and the part of the pattern that it stands for."""
+        if scg is None or len(scg) < SHORTEST_MS:
+            return np.empty(0), slice(0)
+        sound = _filtered(scg)
+        loud = np.flatnonzero(np.abs(sound) > RINGING * np.abs(self._pattern).max())
+        skipped = int(loud[-1]) + RINGING_FADES_MS if len(loud) else 0
+        start = from_ms - SPAN_MS[0]
+        return sound[skipped:], slice(start + skipped, start + len(sound))
+
+
+def _filtered(scg: Samples) -> Samples:
+    return np.convolve(scg - scg[0], _BAND, "valid")
+
+
+def _match(sound: Samples, pattern: Samples) -> float:
+    """1 for the same shape and size, and about 0 for silence or another wave."""
+    core = pattern[JITTER_MS:-JITTER_MS]
+    energies = np.correlate(sound * sound, np.ones(len(core))) + core @ core
+    return float((2 * np.correlate(sound, core) / energies).max()) if energies.min() > 0 else 0.0
