@@ -10,7 +10,7 @@ from typing import Any
 import zmq.asyncio
 
 from dtvd.control.events import Command
-from dtvd.daemon.actions import Action
+from dtvd.daemon.actions import DOSE_FIELDS, Action
 from dtvd.daemon.study.visits import Visits
 from dtvd.documents import parse_json
 from dtvd.errors import InputError
@@ -18,7 +18,6 @@ from dtvd.file_errors import BadInput
 from dtvd.sessions.operator_text import checked_code, checked_note
 
 PAUSE_S = 0.005  # between requests, so that no flood of them can crowd out the samples
-_DOSE_FIELDS = ("amplitude_percent", "frequency_hz", "sweep_to_hz")
 
 
 class ControlSocket:
@@ -111,8 +110,8 @@ def _flag(request: dict[str, Any], name: str) -> bool:
 
 
 def _dose_changes(request: dict[str, Any]) -> dict[str, int | None]:
-    changes = {name: request[name] for name in _DOSE_FIELDS if request.get(name) is not None}
+    changes = {name: request[name] for name in DOSE_FIELDS if name in request}
     for name, value in changes.items():
-        if type(value) is not int:
+        if type(value) is not int and (name, value) != ("sweep_to_hz", None):
             raise InputError(f"{name} must be a whole number")
     return changes | ({"sweep_to_hz": None} if changes.get("sweep_to_hz") == 0 else {})

@@ -48,6 +48,7 @@ class StatusBoard:
             "mode": controller.mode,
             "mode_why": self._mode_why,
             "withholding": controller.withholding,
+            "chest_shaking": controller.chest_shaking,
             "heart_rate_bpm": beat.heart_rate_bpm if beat and fresh else None,
             "ecg_quality": beat.quality if beat and fresh else None,
             "alarms": [

@@ -9,13 +9,16 @@ import numpy as np
 
 from dtvd.control.events import Reason
 from dtvd.control.modes import Mode
+from dtvd.control.settings import BurstSettings
 from dtvd.monitor.traces import KEPT_SAMPLES, Traces
+from dtvd.offline.chest_log import ChestLog
+from dtvd.offline.cycles import Beat, Closures, Cycle, expecting, lay_out
 from dtvd.offline.drive_log import DriveLog
-from dtvd.report.cycles import Beat, Closures, Cycle, expecting, lay_out
 from dtvd.sessions.format import Record
 
 STANDBY = "standby"  # in place of a session's name
 RECENT_BEATS = 20  # four rounds of listening beats, so the share covered does not swing with them
+PACED_BEATS = 8  # the beats that make up the heart rate shown
 LONGEST_REST_MS = 1500  # a cycle at the slowest treated rate
 
 
@@ -29,10 +32,11 @@ class Bedside:
         self.status_host_s = self.signal_host_s = -math.inf  # when the daemon sent the newest of each
         self.traces, self.units = Traces(), ["", ""]
         self.last_pause: tuple[str, int] | None = None  # of vibration mode: its reason, and when it ended
-        self._drive = DriveLog()
+        self._drive, self.chest = DriveLog(), ChestLog()
         self._beats: deque[Beat] = deque(maxlen=RECENT_BEATS + 1)
         self._closures: Closures | None = None
         self._withholding: str | None = None
+        self._burst_settings = BurstSettings()
         self._seq = -1
 
     def see(self, topic: str, body: Record, data: bytes = b"") -> None:
@@ -42,6 +46,7 @@ class Bedside:
         self._seq = body["seq"]
         if topic == "status":
             self.status, self.status_host_s, self.session = body, body["sent_host_s"], session
+            self._burst_settings = BurstSettings.model_construct(**body["settings"]["burst"])
             self._take_calibration(body["last_calibration"])
         elif topic == "waveform":
             block = np.frombuffer(data, "<f4").reshape(-1, body["samples"])
@@ -56,14 +61,18 @@ class Bedside:
             return []
         since_sample = self.status["last_calibration"]["last_r_sample"]
         beats = [beat for beat in self._beats if beat.r_sample > since_sample]
-        return lay_out(beats, self._drive.bursts, self.status["settings"]["burst"]["run_down_ms"])[:-1]
+        return lay_out(beats, self._drive.bursts, self.chest, self._burst_settings)[:-1]
 
     @property
     def just_vibrated(self) -> bool:
-        bursts = self._drive.bursts
+        bursts = [burst for burst in self._drive.bursts if not self.chest.missed(burst)]
         return bool(
             bursts and self.status and self.status["samples"] - bursts[-1].stop_sample < LONGEST_REST_MS
         )
+
+    @property
+    def paced(self) -> bool:
+        return any(beat.paced for beat in list(self._beats)[-PACED_BEATS:])
 
     def marks(self) -> dict[str, Any]:
         """What goes on the sweeps. MC and AC are measured in a calibration's cycles, and expected later."""
@@ -76,19 +85,29 @@ class Bedside:
             if expected := beat.mode == Mode.VIBRATION and beat.closures:
                 mc, ac = (None if ms is None else beat.r_sample + round(ms) for ms in expected)
             beats.append(
-                {"r": beat.r_sample, "kind": beat.kind, "mc": mc, "ac": ac, "expected": bool(expected)}
+                {
+                    "r": beat.r_sample,
+                    "kind": beat.kind,
+                    "paced": beat.paced,
+                    "mc": mc,
+                    "ac": ac,
+                    "expected": bool(expected),
+                }
             )
-        bursts = [
-            (b.start_sample, b.stop_sample) for b in self._drive.bursts if b.stop_sample > oldest_sample
-        ]
-        return {"beats": beats, "bursts": bursts}
+        felt = (self.chest.shaking(burst, 0) for burst in self._drive.bursts if not self.chest.missed(burst))
+        spans = [*((s.start_sample, s.still_sample) for s in felt), *self.chest.stuck(self.traces.end_sample)]
+        return {"beats": beats, "bursts": [span for span in spans if span[1] > oldest_sample]}
 
     def _see_record(self, record: Record) -> None:
         self._drive.see(record)
+        self.chest.see(record)
         del self._drive.bursts[: -2 * RECENT_BEATS]
+        for burst_id in list(self.chest.felt)[: -2 * RECENT_BEATS]:
+            del self.chest.felt[burst_id]
         match record["type"]:
             case "BeatSeen":
-                self._beats.append(Beat(record["r_sample"], record["kind"], record["mode"], self._closures))
+                about = record["r_sample"], record["kind"], record["mode"]
+                self._beats.append(Beat(*about, self._closures, record["paced"]))
             case "PlanBurst" if self._beats:
                 self._beats[-1] = expecting(self._beats[-1], record.get("r_ac_ms"))
             case "CalibrationEnded":

@@ -1,7 +1,6 @@
 """Follows the daemon's telemetry, and cuts it into frames for the pages. It asks the daemon nothing."""
 
 import asyncio
-import json
 import logging
 import math
 import time
@@ -14,8 +13,9 @@ import zmq
 import zmq.asyncio
 
 from dtvd.cardiac.cycle import LONGEST_MS
-from dtvd.daemon.state_dir import TELEMETRY_SOCKET, socket_path
+from dtvd.daemon.state_dir import SESSIONS, TELEMETRY_SOCKET, socket_path
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, TELEMETRY_VERSION
+from dtvd.documents import parse_json
 from dtvd.monitor.bedside import Bedside
 from dtvd.monitor.view import describe
 from dtvd.report.overlay import draw_overlay
@@ -24,7 +24,7 @@ from dtvd.sessions.calibration_marks import CycleMarks
 
 _log = logging.getLogger(__name__)
 
-FRAME_VERSION = 1
+FRAME_VERSION = 2
 SILENCE_S = 2.0  # then it connects afresh: the folder itself may have been replaced
 LONGEST_HOLD_S = 0.25  # a page hears four times a second that the monitor lives, whatever the daemon does
 OVERLAY_RETRY_S = 0.2  # the daemon writes its signals out every 0.4 s
@@ -93,9 +93,10 @@ class Feed:
             await asyncio.sleep(SILENCE_S)
 
     def _take(self, topic: bytes, text: bytes, data: bytes = b"") -> None:
-        body = json.loads(text)
+        body = parse_json(text)
         # What another version of dtvd says is not guessed at. The page then has no data, and says so.
-        if body.get("version") == TELEMETRY_VERSION and "sent_host_s" in body:
+        too_old = "sent_host_s" not in body or (topic == b"status" and "dose" not in body)
+        if body.get("version") == TELEMETRY_VERSION and not too_old:
             self._bedside.see(topic.decode(), body, data)
             if topic == b"waveform":
                 self._news.set()
@@ -110,7 +111,7 @@ class Feed:
         while True:
             if (key := self._calibration_key()) and key != self._overlay[0] and self._bedside.status:
                 session, last = (
-                    self._state_dir / "sessions" / key[0],
+                    self._state_dir / SESSIONS / key[0],
                     self._bedside.status["last_calibration"],
                 )
                 if (picture := await asyncio.to_thread(_overlay_of, session, last)) is not None:
@@ -124,8 +125,8 @@ def _overlay_of(session: Path, last: dict[str, Any]) -> str | None:
         signals = session_signals(session)
         if signals.samples < last["last_r_sample"] + LONGEST_MS:
             return None
-        picks = [CycleMarks(*cycle) for cycle in last["cycles"]]
-        return draw_overlay(signals, picks, last["r_mc_ms"], last["r_ac_ms"]) or ""
+        marks = [CycleMarks(*cycle) for cycle in last["cycles"]]
+        return draw_overlay(signals, marks, last["r_mc_ms"], last["r_ac_ms"]) or ""
     except (OSError, ValueError, KeyError) as error:
         _log.warning("The calibration's cycles cannot be shown: %s", error)
         return ""

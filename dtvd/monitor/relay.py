@@ -4,12 +4,16 @@ import asyncio
 import math
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-from dtvd.control.events import Command
-from dtvd.daemon.actions import TIMEOUT_S
+from dtvd.daemon.actions import TIMEOUT_S, Action
 from dtvd.daemon.client import ask
 
-Answer = tuple[bool, str]
+
+class Answer(NamedTuple):
+    ok: bool
+    message: str
+    shaking: bool = False  # the accelerometer feels shaking that no command explains
 
 
 class Relay:
@@ -18,26 +22,32 @@ class Relay:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir
         self._under_way = asyncio.Lock()  # held for any command but a stop
+        self._starting = False
         self._stopped_host_s = -math.inf
 
     async def stop(self) -> Answer:
         self._stopped_host_s = time.monotonic()
-        overtaking = self._under_way.locked()
-        answer = await self._ask(Command.STOP)
+        overtaking = self._starting
+        answer = await self._ask(Action.STOP)
         if overtaking:  # a Start that set out first may arrive second
             async with self._under_way:
-                answer = await self._ask(Command.STOP)
+                answer = await self._ask(Action.STOP)
         return answer
 
-    async def command(self, command: str, seen_host_s: float, name: str | None = None) -> Answer:
+    async def command(self, command: str, seen_host_s: float, **fields: object) -> Answer:
         """`seen_host_s` is the time of the frame that the operator had before them."""
+        action = Action(command)
         async with self._under_way:
             if not 0 <= time.monotonic() - seen_host_s <= TIMEOUT_S:
-                return False, "the page was out of date; look again"
-            if command == Command.START and seen_host_s <= self._stopped_host_s:
-                return False, "Stop was pressed meanwhile"
-            return await self._ask(command, name=name, expires_host_s=seen_host_s + TIMEOUT_S)
+                return Answer(False, "the page was out of date; look again")
+            if action is Action.START and seen_host_s <= self._stopped_host_s:
+                return Answer(False, "Stop was pressed meanwhile")
+            self._starting = action is Action.START
+            try:
+                return await self._ask(action, **fields, expires_host_s=seen_host_s + action.timeout_s)
+            finally:
+                self._starting = False
 
-    async def _ask(self, command: str, **more: object) -> Answer:
-        reply = await asyncio.to_thread(ask, self._state_dir, command, TIMEOUT_S, **more)
-        return reply["ok"], reply["message"]
+    async def _ask(self, action: Action, **more: object) -> Answer:
+        reply = await asyncio.to_thread(ask, self._state_dir, action, action.timeout_s, **more)
+        return Answer(reply["ok"], reply["message"], reply.get("status", {}).get("chest_shaking", False))

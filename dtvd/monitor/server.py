@@ -7,18 +7,23 @@ import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from aiohttp import WSMsgType, hdrs, web
 
 from dtvd import local_page
-from dtvd.control.events import Command
-from dtvd.daemon.actions import Action
+from dtvd.daemon.actions import DOSE_FIELDS, Action
 from dtvd.daemon.client import NoAnswer
+from dtvd.documents import parse_json
+from dtvd.errors import InputError
+from dtvd.file_errors import BadInput
 from dtvd.monitor.feed import Cursor, Feed
-from dtvd.monitor.relay import Relay
+from dtvd.monitor.relay import Answer, Relay
+from dtvd.sessions.operator_text import checked_code, checked_note
 
 STATIC = Path(__file__).with_name("static")
 LARGEST_REQUEST_BYTES = 1024
+LARGEST_COMMAND_BYTES = 2**20  # so that a long paste is refused for its length, in words
 WRONG_TOKEN = 4401  # as a WebSocket's close code, the one thing about a refusal that a page can read
 TOKEN_WAIT_S = 5.0
 PING_S = 20.0  # frees the socket of a page that has gone without a word
@@ -51,31 +56,47 @@ class Routes:
         if not local_page.is_token(
             request.headers.get(hdrs.AUTHORIZATION, "").removeprefix("Bearer "), self._token
         ):
-            return _answer(False, "this page's address lacks the right token", web.HTTPForbidden.status_code)
-        command = request.match_info["command"]
+            return _refusal("this page's address lacks the right token", web.HTTPForbidden.status_code)
+        action = Action(request.match_info["command"])
         try:
-            if command == Command.STOP:  # whatever its body says
-                return _answer(*await self._relay.stop())
+            if action is Action.STOP:  # whatever its body says
+                return _reply(await self._relay.stop())
             try:
-                body = await request.json()
-                seen_host_s, name = float(body["seen_host_s"]), body.get("name")
-            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
-                return _answer(False, 'send {"seen_host_s": TIME} as JSON', web.HTTPBadRequest.status_code)
-            return _answer(*await self._relay.command(command, seen_host_s, str(name)))
+                body = parse_json(await request.read())
+                seen_host_s, fields = float(body["seen_host_s"]), _fields(action, body)
+            except (BadInput, ValueError, LookupError, TypeError):
+                return _refusal('send {"seen_host_s": TIME} as JSON', web.HTTPBadRequest.status_code)
+            return _reply(await self._relay.command(action, seen_host_s, **fields))
+        except InputError as error:
+            return _refusal(str(error), web.HTTPBadRequest.status_code)
         except NoAnswer:
-            return _answer(False, "the controller does not answer", web.HTTPGatewayTimeout.status_code)
+            return _refusal("the controller does not answer", web.HTTPGatewayTimeout.status_code)
+
+
+def _fields(action: Action, body: dict[str, Any]) -> dict[str, Any]:
+    """What goes on to the daemon. Text is checked here too, for the daemon's socket drops a long message."""
+    match action:
+        case Action.ADMIT:
+            return {"code": checked_code(body.get("code")), "sham": body.get("sham", False)}
+        case Action.NOTE:
+            return {"text": checked_note(body.get("text")), "adverse_event": body.get("adverse_event", False)}
+        case Action.DOSE:
+            return {name: body[name] for name in DOSE_FIELDS if name in body}
+        case Action.SCENARIO:
+            return {"name": str(body.get("name"))}
+    return {}
 
 
 @asynccontextmanager
 async def serving(feed: Feed, relay: Relay, token: str, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the page's address, without the token."""
     routes = Routes(feed, relay, token)
-    app = web.Application(middlewares=[local_page.own_origin_only], client_max_size=LARGEST_REQUEST_BYTES)
+    app = web.Application(middlewares=[local_page.own_origin_only], client_max_size=LARGEST_COMMAND_BYTES)
     app.on_response_prepare.append(local_page.add_headers)
     app.router.add_get("/", routes.page)
     app.router.add_static("/static", STATIC)
     app.router.add_get("/api/v1/live", routes.live)
-    app.router.add_post(f"/api/v1/{{command:{'|'.join([*Command, Action.SCENARIO])}}}", routes.command)
+    app.router.add_post(f"/api/v1/{{command:{'|'.join(set(Action) - {Action.STATUS})}}}", routes.command)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSING_S)
     await runner.setup()
     try:
@@ -107,5 +128,9 @@ def _give_way() -> None:
     os.nice(max(0, NICENESS - os.nice(0)))
 
 
-def _answer(ok: bool, message: str, status: int = 200) -> web.Response:
-    return web.json_response({"ok": ok, "message": message}, status=status)
+def _reply(answer: Answer, status: int = 200) -> web.Response:
+    return web.json_response(answer._asdict(), status=status)
+
+
+def _refusal(message: str, status: int) -> web.Response:
+    return _reply(Answer(False, message), status)

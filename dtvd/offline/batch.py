@@ -17,7 +17,8 @@ from dtvd.sessions.reader import is_session
 TABLE = "summary.csv"
 TOTALS = ("duration_s", "beats", "calibrations_accepted", "calibrations_refused", "bursts", "vibration_s")
 ABOUT = ("ecg_channel", "scg_channel", "source_rate_hz", "matches_live")
-COLUMNS = ("recording", "results", *TOTALS, *ABOUT, "warnings", "error", "format_version")
+DELIVERY = ("coverage_percent", "bursts_into_systole")
+COLUMNS = ("recording", "results", *TOTALS, *ABOUT, "warnings", "error", "format_version", *DELIVERY)
 
 
 def replay_all(
@@ -87,6 +88,6 @@ def _row(job: ReplayTask, path: Path, out: Path) -> dict[str, Any]:
     warnings = " | ".join(summary.get("warnings", ()))
     return (
         row
-        | {name: summary.get(name) for name in (*TOTALS, *ABOUT)}
+        | {name: summary.get(name) for name in (*TOTALS, *ABOUT, *DELIVERY)}
         | {"results": out.name, "warnings": warnings}
     )

@@ -14,6 +14,7 @@ from dtvd.control.settings import Settings
 from dtvd.errors import InputError
 from dtvd.model import describe_model, load_model
 from dtvd.offline.atomic_output import check_spares, staged_folder
+from dtvd.offline.delivery import delivery_summary
 from dtvd.offline.outcome import Outcome
 from dtvd.offline.replay import replay
 from dtvd.offline.session_replay import first_difference, replay_session
@@ -69,6 +70,7 @@ class ReplayTask:
         with staged_folder(out) as folder:
             outcome = replay(blocks(), self.settings, self.model, self.timing, source.lookahead_ms)
             about = {
+                **delivery_summary(outcome, self.settings.burst),
                 "dtvd_version": __version__,
                 "recording": path.name,
                 "format": source.format_name,
@@ -100,8 +102,11 @@ class ReplayTask:
             outcome = replay_session(session, settings, model, progress)
             difference = first_difference(session, outcome)
             about = {
+                **delivery_summary(outcome, settings.burst),
                 "dtvd_version": __version__,
                 "session": path.resolve().name,
+                "participant": session.manifest.participant,
+                "arm": session.manifest.arm,
                 "source": {"path": str(path.resolve()), "ecg": None, "scg": None, "rate_hz": None},
                 "matches_live": not difference,
             }

@@ -1,8 +1,9 @@
-"""One printable, self-contained page about a session or a replay."""
+"""The printable, self-contained report on a session or a replay: a summary page, and then the details."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
@@ -11,16 +12,19 @@ from dtvd.analysis.beats import evenly
 from dtvd.analysis.morphology import measure_morphology
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import AlarmState
-from dtvd.control.events import AlarmChanged, BeatSeen, CalibrationEnded, ModeChanged, PlanBurst, Vetoed
-from dtvd.control.modes import Mode
+from dtvd.control.dose import Dose
+from dtvd.control.events import AlarmChanged, CalibrationEnded, DoseChanged, ModeChanged, Vetoed
 from dtvd.control.settings import Settings
 from dtvd.errors import InputError
+from dtvd.offline.cycles import Cycle
+from dtvd.offline.delivery import cycles_of
 from dtvd.offline.segmentation import segment
-from dtvd.report import charts, wording
-from dtvd.report.cycles import Beat, Closures, Cycle, covered_percent, expecting, lay_out
+from dtvd.report import charts, summary, wording
 from dtvd.report.overlay import draw_overlay
 from dtvd.report.stored_run import StoredRun
 from dtvd.report.templating import TEMPLATES
+from dtvd.report.timeline import timeline
+from dtvd.report.visit import VisitFigures
 from dtvd.sessions.calibration_marks import CycleMarks, MarkCollector
 
 STRIPS_AT_STOP, STRIPS_AT_START = 4, 2  # a stop meets a real R, and a start only the expected AC
@@ -29,35 +33,49 @@ MOST_LOG_LINES = 2000
 CONSISTENCY_S = 600  # of signal for the NPC: it has long settled by then, and the report stays quick
 
 
+Calibrations = list[tuple[CalibrationEnded, list[CycleMarks]]]
+
+
+class LogLine(NamedTuple):
+    sample: int
+    what: str
+    why: str
+    priority: str = ""  # of an alarm that was raised
+
+
 def render_report(run: StoredRun) -> str:
-    beats, calibrations = _follow(run)
-    run_down_ms = run.settings["burst"]["run_down_ms"]
-    cycles = lay_out(beats, run.outcome.bursts, run_down_ms, run.break_samples)
-    closest = _closest(cycles)
-    totals, log = run.outcome.totals(), _log(run)
+    visit, calibrations = VisitFigures(run), _calibrations_with_marks(run)
+    closest, log = _closest(visit.cycles), list(_log(run))
+    stacked = cycles_of(visit.as_planned, run.settings.burst) if run.sham else visit.cycles
     return TEMPLATES.get_template("report.html").render(
         run=run,
         version=__version__,
-        sensed=wording.SENSED_NOTICE if run.settings["control"]["irregular_rhythm"] == "sensed" else "",
-        totals=_totals(totals, cycles),
+        heading=_running_heading(run),
+        elapsed=lambda sample: wording.minutes(sample / RATE_HZ),
+        dose=summary.dose_line(visit.doses, summary.MOST_DOSES),
+        warnings=list(summary.warnings(run, visit)),
+        remarks=list(summary.remarks(run, visit)),
+        totals=summary.totals(run, visit),
+        timeline=timeline(run),
+        first_notes=summary.first_notes(run.notes),
+        treatments=[
+            (treatment, summary.dose_line(treatment.doses), wording.treatment_ending(treatment.ended))
+            for treatment in visit.treatments
+        ],
+        withheld=_withheld(run, visit),
         endings=[
             (wording.burst_ending(why), count)
-            for why, count in Counter(totals["bursts_ended_by"]).most_common()
+            for why, count in Counter(burst.ended_by for burst in run.outcome.bursts).most_common()
         ],
-        consistency=_consistency(run, calibrations),
-        timeline=charts.timeline(run.outcome),
-        withheld=[
-            (wording.explain(reason)[0], seconds, 100 * seconds / totals["duration_s"])
-            for reason, seconds in totals["without_vibration_s"].items()
-        ],
-        stack=charts.stack(cycles, run_down_ms) if cycles else None,
-        strips=charts.strips(run.signals, closest, run.outcome.bursts, run_down_ms)
+        stack=charts.stack(stacked, sham=run.sham) if stacked else None,
+        strips=charts.strips(run.signals, closest, visit.cycles, run.outcome.chest.stuck(run.outcome.samples))
         if closest and run.signals
         else None,
         closest=[
             (wording.minutes(cycle.beat.r_sample / RATE_HZ), charts.approach(cycle, at_stop))
             for cycle, at_stop in closest
         ],
+        consistency=_consistency(run, calibrations),
         calibrations=_calibrations(run, calibrations),
         log=log[:MOST_LOG_LINES],
         log_omitted=max(0, len(log) - MOST_LOG_LINES),
@@ -65,45 +83,31 @@ def render_report(run: StoredRun) -> str:
     )
 
 
-def _follow(run: StoredRun) -> tuple[list[Beat], list[tuple[CalibrationEnded, list[CycleMarks]]]]:
-    beats, calibrations, picks = [], [], MarkCollector()
-    closures: Closures | None = None
+def _running_heading(run: StoredRun) -> Markup:
+    """As the inside of a CSS string. Every character is escaped, so that a code cannot end the string."""
+    parts = [run.name, "sham" if run.sham else "", run.banner]
+    if run.session:
+        parts.append(f"{run.session.manifest.started:%Y-%m-%d %H:%M}")
+    return Markup("".join(f"\\{ord(character):06x}" for character in " · ".join(filter(None, parts))))
+
+
+def _calibrations_with_marks(run: StoredRun) -> Calibrations:
+    calibrations, marks = [], MarkCollector()
     for event in run.outcome.events:
-        picks.see(event)
-        if isinstance(event, BeatSeen):
-            beats.append(Beat(event.r_sample, event.kind, event.mode, closures))
-        elif isinstance(event, PlanBurst) and beats:
-            beats[-1] = expecting(beats[-1], event.r_ac_ms)
-        elif isinstance(event, CalibrationEnded):
-            calibrations.append((event, picks.take(event)))
-            if event.accepted and event.r_ac_ms is not None:
-                closures = Closures(event.r_mc_ms, event.r_ac_ms)
-    return beats, calibrations
+        marks.see(event)
+        if isinstance(event, CalibrationEnded):
+            calibrations.append((event, marks.take(event)))
+    return calibrations
 
 
-def _totals(totals: dict[str, Any], cycles: list[Cycle]) -> list[tuple[str, str, str]]:
-    """Each with its name, its figure, and a line below."""
-    covered = covered_percent([cycle for cycle in cycles if cycle.beat.mode == Mode.VIBRATION])
-    clearances_ms = [cycle.clearance_ms for cycle in cycles if cycle.clearance_ms is not None]
-    touches_ms = [-ms for ms in clearances_ms if ms < 0]
-    closest = f"the closest kept {min(clearances_ms):.0f} ms away" if clearances_ms else "no burst to judge"
-    alarms = ", ".join(wording.alarm_title(alarm) for alarm in totals["alarms"])
-    return [
-        ("Length", wording.minutes(totals["duration_s"]), f"{totals['beats']} beats"),
-        ("Vibration", wording.minutes(totals["vibration_s"]), f"in {totals['bursts']} bursts"),
-        ("Diastole covered", "-" if covered is None else f"{covered:.0f}%", "in vibration mode"),
-        (
-            "Bursts into systole",
-            str(len(touches_ms)),
-            f"by {max(touches_ms):.0f} ms at most" if touches_ms else closest,
-        ),
-        (
-            "Calibrations",
-            str(totals["calibrations_accepted"]),
-            f"accepted; {totals['calibrations_refused']} refused",
-        ),
-        ("Alarms", str(sum(totals["alarms"].values())), alarms or "none"),
-    ]
+def _withheld(run: StoredRun, visit: VisitFigures) -> list[tuple[str, float, float]]:
+    """Each reason, with its seconds and its share of the whole."""
+    outcome = visit.as_planned if run.sham else run.outcome
+    seconds = [(wording.explain(why)[0], s) for why, s in outcome.seconds_without_vibration().items()]
+    if run.sham and (planned_s := visit.planned_s(0, outcome.samples)):
+        seconds.append(("A sham burst was planned, and not delivered.", planned_s))
+    seconds.sort(key=lambda pair: -pair[1])
+    return [(why, s, 100 * s * RATE_HZ / outcome.samples) for why, s in seconds]
 
 
 def _closest(cycles: list[Cycle]) -> list[tuple[Cycle, bool]]:
@@ -113,7 +117,7 @@ def _closest(cycles: list[Cycle]) -> list[tuple[Cycle, bool]]:
     return [(c, True) for c in stops[:STRIPS_AT_STOP]] + [(c, False) for c in starts[:STRIPS_AT_START]]
 
 
-def _consistency(run: StoredRun, calibrations: list[tuple[CalibrationEnded, list[CycleMarks]]]) -> str:
+def _consistency(run: StoredRun, calibrations: Calibrations) -> str:
     if not run.source:
         return "Not measured: there is no SCG to show."
     path, choice = run.source
@@ -123,18 +127,19 @@ def _consistency(run: StoredRun, calibrations: list[tuple[CalibrationEnded, list
             segment(choice.open(path, quiet_only=True), from_s, from_s + CONSISTENCY_S)
         )
     except InputError:
-        return "Not measured: too few beats have a whole, quiet SCG."
+        return "Not measured: too few beats were recorded without vibration."
     to_s = min(from_s + CONSISTENCY_S, run.outcome.samples / RATE_HZ)
     return (
-        f"NPC = {found.npc}: so many principal components hold 80% of the variance of the"
-        f" {len(found.aligned)} unshaken beats from {wording.minutes(from_s)} to {wording.minutes(to_s)}."
-        " At 1 the beats are all alike; noise raises it too."
+        f"NPC = {found.npc}, from {len(found.aligned)} beats without vibration between"
+        f" {wording.minutes(from_s)} and {wording.minutes(to_s)}. The NPC is the number of principal"
+        " components that hold 80% of the variance of the beats' SCG. At 1 the beats all have the same shape."
+        " A higher number means more variation, from the heart, from movement or from a poorly fixed"
+        " accelerometer. Use it to compare signal quality between visits recorded on the same rig: if it is"
+        " much higher than usual, look at the calibrations below before you rely on the estimated systole."
     )
 
 
-def _calibrations(
-    run: StoredRun, calibrations: list[tuple[CalibrationEnded, list[CycleMarks]]]
-) -> list[dict[str, Any]]:
+def _calibrations(run: StoredRun, calibrations: Calibrations) -> list[dict[str, Any]]:
     accepted, refused = (
         [n for n, (c, _) in enumerate(calibrations) if c.accepted is kind] for kind in (True, False)
     )
@@ -145,35 +150,35 @@ def _calibrations(
             "accepted": ended.accepted,
             "reason": wording.sentence(ended.reason),
             "figures": wording.calibration_figures(asdict(ended)),
-            "overlay": Markup(draw_overlay(run.signals, picks, ended.r_mc_ms, ended.r_ac_ms) or "")
+            "overlay": Markup(draw_overlay(run.signals, marks, ended.r_mc_ms, ended.r_ac_ms) or "")
             if run.signals and number in drawn
             else "",
         }
-        for number, (ended, picks) in enumerate(calibrations)
+        for number, (ended, marks) in enumerate(calibrations)
     ]
 
 
-def _log(run: StoredRun) -> list[tuple[str, str, str, str]]:
-    """The time, a priority for alarms, what happened, and why."""
+def _log(run: StoredRun) -> Iterator[LogLine]:
     states = {AlarmState.LATCHED: "Its cause is gone.", AlarmState.CLEAR: "Cleared."}
-    lines = []
     for event in run.outcome.events:
-        at = wording.minutes(event.sample / RATE_HZ)
-        if isinstance(event, ModeChanged):
-            lines.append(
-                (at, "", f"{wording.MODES[event.mode]} mode", wording.sentence(wording.spelt_out(event.why)))
-            )
-        elif isinstance(event, AlarmChanged):
-            priority = str(event.priority) if event.state is AlarmState.ACTIVE else ""
-            lines.append(
-                (at, priority, wording.alarm_title(event.alarm), states.get(event.state, event.message))
-            )
-        elif isinstance(event, Vetoed):
-            lines.append((at, "", "The gate refused a burst", wording.sentence(event.why)))
-    return lines
+        match event:
+            case ModeChanged():
+                yield LogLine(
+                    event.sample,
+                    f"{wording.mode_name(event.mode, run.sham)} mode",
+                    wording.mode_reason(event.why),
+                )
+            case AlarmChanged():
+                priority = str(event.priority) if event.state is AlarmState.ACTIVE else ""
+                title = wording.alarm_title(event.alarm)
+                yield LogLine(event.sample, title, states.get(event.state, event.message), priority)
+            case DoseChanged():
+                yield LogLine(event.sample, "Dose", f"Set to {Dose.of(event)}.")
+            case Vetoed():
+                yield LogLine(event.sample, "The safety gate refused a burst", wording.sentence(event.why))
 
 
-def _settings(settings: dict[str, dict[str, Any]]) -> list[tuple[str, str, bool]]:
+def _settings(settings: Settings) -> list[tuple[str, str, bool]]:
     """Each one's name and value, and whether that is not the default."""
     defaults = Settings().model_dump()
     return [
@@ -182,6 +187,6 @@ def _settings(settings: dict[str, dict[str, Any]]) -> list[tuple[str, str, bool]
             "unset" if value is None else f"{value:g}" if isinstance(value, float) else str(value),
             value != defaults[section][key],
         )
-        for section, values in settings.items()
+        for section, values in settings.model_dump(include=set(defaults)).items()
         for key, value in values.items()
     ]

@@ -23,15 +23,15 @@ FINENESS = 4  # steps to a unit, upwards, so that the paths can be whole numbers
 
 
 def draw_overlay(
-    signals: StoredSignals, picks: Sequence[CycleMarks], r_mc_ms: float | None, r_ac_ms: float | None
+    signals: StoredSignals, marks: Sequence[CycleMarks], r_mc_ms: float | None, r_ac_ms: float | None
 ) -> str | None:
     """None if the signals hold none of the cycles."""
     # What lies past the shortest cycle's end may be shaken, and would ring back through the filter.
-    length_ms = min([LONGEST_MS, *(later.r_sample - pick.r_sample for pick, later in pairwise(picks))])
+    length_ms = min([LONGEST_MS, *(later.r_sample - mark.r_sample for mark, later in pairwise(marks))])
     length_ms = max(length_ms, SHORTEST_MS)
-    windows = [(pick, signals.window(pick.r_sample - LEAD_MS, pick.r_sample + length_ms)) for pick in picks]
+    windows = [(mark, signals.window(mark.r_sample - LEAD_MS, mark.r_sample + length_ms)) for mark in marks]
     ecgs, scgs = (
-        [(pick, rows[channel]) for pick, rows in windows if (np.abs(rows[channel]) < LARGEST_VALUE).all()]
+        [(mark, rows[channel]) for mark, rows in windows if (np.abs(rows[channel]) < LARGEST_VALUE).all()]
         for channel in (0, 1)
     )
     if not ecgs:
@@ -42,15 +42,15 @@ def draw_overlay(
     median, dots = None, []
     if scgs:
         # The calibration's own smoothing, so that each point sits on the very extremum that was chosen.
-        ensemble = Ensemble([Cycle(pick.r_sample, 0.0, row, row) for pick, row in scgs])
+        ensemble = Ensemble([Cycle(mark.r_sample, 0.0, row, row) for mark, row in scgs])
         reach = float(np.median(np.abs(ensemble.waves[:, shown]).max(axis=1))) * 1.15
         waves = [_heights(wave, -reach, reach, SCG_BAND) for wave in ensemble.waves]
         median = _path(_heights(ensemble.wave, -reach, reach, SCG_BAND)[shown])
         dots = [
-            (name, sample - pick.r_sample, round(wave[LEAD_MS + sample - pick.r_sample] / FINENESS, 1))
-            for (pick, _), wave in zip(scgs, waves, strict=True)
-            for name, sample in (("mc", pick.mc_sample), ("ac", pick.ac_sample))
-            if sample is not None and FROM_MS <= sample - pick.r_sample < min(length_ms, TO_MS)
+            (name, sample - mark.r_sample, round(wave[LEAD_MS + sample - mark.r_sample] / FINENESS, 1))
+            for (mark, _), wave in zip(scgs, waves, strict=True)
+            for name, sample in (("mc", mark.mc_sample), ("ac", mark.ac_sample))
+            if sample is not None and FROM_MS <= sample - mark.r_sample < min(length_ms, TO_MS)
         ]
     return TEMPLATES.get_template("overlay.svg").render(
         from_ms=FROM_MS,

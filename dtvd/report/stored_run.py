@@ -1,17 +1,19 @@
-"""A session, or a replay's folder of results, as the report needs it."""
+"""A session, or a replay's folder of results, as the report and the study's tables need it."""
 
-import json
+from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from dtvd.cardiac.samples import RATE_HZ
-from dtvd.control.events import Event
+from dtvd.control.events import Event, PlanBurst
 from dtvd.control.settings import Settings
+from dtvd.documents import read_json
 from dtvd.errors import InputError
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.model import describe_model, load_model
@@ -24,9 +26,17 @@ from dtvd.recordings.spreadsheet import read_sheet
 from dtvd.report import wording
 from dtvd.report.signals import StoredSignals, session_signals
 from dtvd.sessions import format as fmt
+from dtvd.sessions.catalogue import Entry, read_entry
 from dtvd.sessions.reader import Session, is_session, read_log
 
 _EVENTS: dict[str, TypeAdapter[Event]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Event)}
+
+
+class Note(NamedTuple):
+    sample: int
+    time: datetime  # by the bedside's clock
+    text: str
+    adverse_event: bool
 
 
 @dataclass(frozen=True)
@@ -35,29 +45,42 @@ class StoredRun:
     banner: str  # what kind of run it was, unless it was a real treatment
     facts: dict[str, object]
     outcome: Outcome
-    settings: dict[str, dict[str, Any]]
+    settings: Settings
     model: dict[str, str]
     signals: StoredSignals | None
     source: tuple[Path, Choice] | None  # by which the signals can be opened as a recording
-    break_samples: list[int] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    session: Entry | None = None  # None for a replay, which also has no notes and no clock
+    notes: list[Note] = field(default_factory=list)
+    syncs: list[tuple[int, datetime]] = field(default_factory=list)  # samples whose time is known
+
+    @property
+    def sham(self) -> bool:
+        return bool(self.session and self.session.manifest.arm == fmt.SHAM)
+
+    def clock(self, sample: int) -> datetime | None:
+        """The bedside's local time. The sample index alone would leave out the time of a lost DAQ."""
+        if not self.syncs:
+            return None
+        at, time = self.syncs[max(0, bisect_right(self.syncs, sample, key=lambda sync: sync[0]) - 1)]
+        return time + timedelta(seconds=(sample - at) / RATE_HZ)
 
 
 def load_run(path: Path, scratch: Path, read_settings: Callable[[Path], Settings]) -> StoredRun:
     """A replay's recording is opened again, and its samples are kept in `scratch` while the run is in use."""
     if is_session(path):
-        return _session(path, read_settings)
+        return load_session(path, read_settings)
     if not (path / SUMMARY).is_file():
         raise InputError(
             f"{path}: is neither a session nor a folder of results from `dtvd replay`{_hint(path)}"
         )
     with blamed_on(path / SUMMARY):
         try:
-            summary = json.loads((path / SUMMARY).read_bytes())
+            summary = read_json(path / SUMMARY)
             if (version := summary["format_version"]) != SUMMARY_FORMAT_VERSION:
                 raise BadInput(f"its format version is {version!r}: a newer dtvd is needed to read it")
             if "session" in summary:
-                return _session(Path(summary["source"]["path"]), read_settings)
+                return load_session(Path(summary["source"]["path"]), read_settings)
             return _replay(path, summary, scratch)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise BadInput(f"is damaged: {error!r}") from error
@@ -74,29 +97,50 @@ def _hint(path: Path) -> str:
     return f"; did you mean {inner[-1].parent}?" if inner else ""
 
 
-def _session(path: Path, read_settings: Callable[[Path], Settings]) -> StoredRun:
-    session = Session(path)
-    manifest, ended = session.manifest, session.notes("Ended")
-    facts = {
-        "Started": f"{manifest.started:%Y-%m-%d %H:%M:%S %z}",
-        "Signals": manifest.signals,
+def load_session(path: Path, read_settings: Callable[[Path], Settings]) -> StoredRun:
+    session, entry = Session(path), read_entry(path)
+    manifest = session.manifest
+    facts: dict[str, object] = {
+        "Started": f"{manifest.started:%a %Y-%m-%d %H:%M:%S (UTC%z)}",
+        "Ended": wording.SESSION_ENDINGS.get(entry.plain_ending, entry.plain_ending),
+        "Signals": f"played from {manifest.recording}" if manifest.recording else manifest.signals,
         "Vibrator": manifest.vibrator,
-        "Ended": ended[0].get("why") if ended else "not yet, or it was cut off",
         "Recorded by": f"dtvd {manifest.dtvd_version}",
     }
+    name = f"Session {path.resolve().name}"
+    if manifest.participant is not None:
+        name, facts["Session"] = f"Participant {manifest.participant}", path.resolve().name
     events = _events(path, session.records)
     samples = max([session.samples, *(event.sample + 1 for event in events[-1:])])  # the signals may be torn
+    with blamed_on(path / fmt.EVENTS):
+        notes = [
+            Note(note["at_sample"], _time(note), note["text"], note["adverse_event"])
+            for note in session.notes("OperatorNote")
+        ]
+        zone = manifest.started.tzinfo
+        syncs = [(sync["at_sample"], _time(sync).astimezone(zone)) for sync in session.notes("Synced")]
     return StoredRun(
-        f"Session {path.resolve().name}",
+        name,
         wording.rig_label(manifest.signals, manifest.vibrator),
         facts,
-        Outcome(samples, events, reported_bursts(session.records)),
-        read_settings(path / fmt.SETTINGS).model_dump(include=set(Settings.model_fields)),
+        Outcome(samples, events, reported_bursts(session.records), session.break_samples()),
+        read_settings(path / fmt.SETTINGS),
         describe_model(load_model(path / fmt.MODEL)),
         session_signals(path),
         (path, Choice("0", "1")),
-        [record["at_sample"] for record in session.records if record["type"] == "SignalBreak"],
+        session=entry,
+        notes=notes,
+        syncs=syncs or [(0, manifest.started)],
     )
+
+
+def _time(record: fmt.Record) -> datetime:
+    try:
+        return datetime.fromisoformat(record["time"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise BadInput(
+            f"the time of the {record['type']} at sample {record['at_sample']} is damaged"
+        ) from error
 
 
 def _replay(path: Path, summary: dict[str, Any], scratch: Path) -> StoredRun:
@@ -106,9 +150,10 @@ def _replay(path: Path, summary: dict[str, Any], scratch: Path) -> StoredRun:
     edges = [
         [round(RATE_HZ * row.number(name, required=True)) for name in ("start_s", "stop_s")] for row in rows
     ]
-    bursts = [
-        Burst(n, start, stop, row.text("ended_by"))
-        for n, (row, (start, stop)) in enumerate(zip(rows, edges, strict=True))
+    planned_samples = [event.sample for event in events if isinstance(event, PlanBurst)]
+    bursts = [  # the table has no ids, but bursts are numbered from 1 in the order of their plans
+        Burst(bisect_right(planned_samples, start), start, stop, row.text("ended_by"))
+        for row, (start, stop) in zip(rows, edges, strict=True)
     ]
     facts = {
         "Recording": f"{summary['recording']} ({summary['format']}, {summary['source_rate_hz']:g} Hz)",
@@ -124,7 +169,7 @@ def _replay(path: Path, summary: dict[str, Any], scratch: Path) -> StoredRun:
         "Replay: nothing vibrated",
         facts,
         Outcome(round(RATE_HZ * summary["duration_s"]), events, bursts),
-        Settings.model_validate(summary["settings"]).model_dump(),
+        Settings.model_validate(summary["settings"]),
         {"name": summary["model"], **summary["model_details"]},
         None,
         None,

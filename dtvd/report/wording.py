@@ -20,7 +20,7 @@ MODES: dict[str, str] = {
 # What is the matter, and what the operator can do about it.
 REASONS: dict[str, tuple[str, str]] = {
     Reason.IDLE: ("No treatment is running.", "Press Start to begin one."),
-    Reason.FAULT: ("An alarm has stopped the treatment.", "Remove its cause, then press Acknowledge."),
+    Reason.FAULT: ("An alarm keeps the vibrator off.", "Remove its cause, then press Acknowledge."),
     Reason.PLACING: ("The sensors are being placed.", "Press Start when both meters are good."),
     Reason.CALIBRATING: ("The valves' timing is being measured.", "Keep the patient still and quiet."),
     Reason.CALIBRATION_REFUSED: ("The last calibration was refused.", "Another is under way."),
@@ -66,9 +66,13 @@ ALARM_TITLES: dict[str, str] = {
     Alarm.WIDE_TACHYCARDIA: "Wide tachycardia",
     Alarm.LINK_LOST: "Vibrator disconnected",
     Alarm.VIBRATOR_DEAD: "Vibration not felt",
+    Alarm.VIBRATOR_LATE: "Vibrator too slow",
+    Alarm.ECG_ARTEFACT: "Vibration on the ECG",
     Alarm.DISK_FULL: "Cannot record",
     Alarm.INTERRUPTED: "Interrupted",
     Alarm.RATE_OUT_OF_RANGE: "Heart rate out of range",
+    Alarm.ACCELEROMETER_LOOSE: "Accelerometer loose",
+    Alarm.BURSTS_NOT_DELIVERED: "Little vibration",
     Alarm.IRREGULAR_RHYTHM: "Irregular rhythm",
     Alarm.REPEATED_REFUSAL: "Cannot calibrate",
     Alarm.TIME_LIMIT: "Time limit reached",

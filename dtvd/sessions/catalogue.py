@@ -15,6 +15,12 @@ from dtvd.sessions import format as fmt
 from dtvd.sessions.manifest import Manifest, read_manifest
 
 _TAIL_BYTES = 1024  # `Ended` is the last line of a finished log, and is shorter than this
+_PLAIN_ENDINGS = {
+    fmt.FAILED: "internal error",
+    fmt.RECORDING_ENDED: "recording ended",
+    fmt.ADMISSION: "next admission",
+    fmt.ONLY_WAITED: "next admission",
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,11 @@ class Entry:
     manifest: Manifest
     duration_s: float
     ending: str  # the `why` of its `Ended` note, or `RUNNING` or `CUT_OFF`
+
+    @property
+    def plain_ending(self) -> str:
+        """In a word or two, for tables. A session that a signal ended stores that signal's name."""
+        return "shut down" if self.ending.startswith("SIG") else _PLAIN_ENDINGS.get(self.ending, self.ending)
 
     @property
     def is_visit(self) -> bool:

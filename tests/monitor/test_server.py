@@ -11,7 +11,7 @@ from dtvd.errors import InputError
 from dtvd.local_page import listening, load_token
 from dtvd.monitor import relay
 from dtvd.monitor.feed import Feed
-from dtvd.monitor.relay import Relay
+from dtvd.monitor.relay import Answer, Relay
 from dtvd.monitor.server import serving
 
 TOKEN = "t" * 24
@@ -92,7 +92,7 @@ def test_a_stop_is_the_last_word_when_a_start_is_under_way(tmp_path, monkeypatch
         return await line.command("start", seen_host_s)
 
     monkeypatch.setattr(relay, "ask", ask)
-    assert asyncio.run(race()) == (False, "Stop was pressed meanwhile")
+    assert asyncio.run(race()) == Answer(False, "Stop was pressed meanwhile")
     assert arrived == ["stop", "start", "stop"]
 
 

@@ -11,9 +11,10 @@ from dtvd.control.settings import Settings
 from dtvd.daemon.status import StatusBoard
 from dtvd.monitor.bedside import Bedside
 from dtvd.monitor.view import describe
+from dtvd.offline.chest_log import ChestLog
+from dtvd.offline.cycles import Beat, Closures, covered_percent, lay_out
 from dtvd.offline.drive import Burst
 from dtvd.report import wording
-from dtvd.report.cycles import Beat, Closures, covered_percent, lay_out
 from dtvd.sessions.format import decision_record, note_record
 from tests import synthetic
 
@@ -44,7 +45,8 @@ class Watched:
                     self._send("burst", note_record("DriveEdge", at, **facts))
 
     def view(self, **changes):
-        about = {"session": "a", "signals": "daq", "vibrator": "real"}
+        about = {"session": "a", "signals": "daq", "vibrator": "real", "arm": "active", "standby": False}
+        about |= dict.fromkeys(("participant", "may_discharge", "notes", "last_visit", "interrupted"))
         self._send("status", self._board.snapshot(samples_flow=True) | about | changes)
         return describe(self.bedside)
 
@@ -66,7 +68,11 @@ def test_a_treatment_in_progress():
         "",
     )
     assert 85 <= int(view["covered"]) <= 93  # 420 ms of 460, less the listening beats' wait
-    assert view["allowed"] == {"start": False, "recalibrate": True, "ack": False}
+    assert {action for action, allowed in view["allowed"].items() if allowed} == {
+        "recalibrate",
+        "dose",
+        "note",
+    }
 
 
 @pytest.mark.parametrize(
@@ -124,7 +130,7 @@ def test_bursts_are_judged_against_the_next_r_and_the_calibration():
         Burst(2, 1290, 1700, "qrs_onset"),
         Burst(3, 3020, 3600, "planned"),
     ]
-    cycles = lay_out(beats, bursts, run_down_ms=10, break_samples=[3650])
+    cycles = lay_out(beats, bursts, ChestLog(), Settings().burst, break_samples=[3650])
     figures = [(cycle.after_ac_ms, cycle.before_next_ms) for cycle in cycles]
     assert figures == [(20, 35), (-10, -15), (None, None), (20, None), (None, None)]
     assert covered_percent(cycles) == pytest.approx(100 * (630 + 395) / (695 + 395 + 695))

@@ -46,7 +46,7 @@ def test_a_replays_report_has_every_part_and_needs_nothing_else(cli, results):
         f"in {summary['bursts']} bursts",
         "Bursts into systole 0",
         "ECG lead off high alarm",
-        f"An alarm has stopped the treatment. {summary['without_vibration_s']['fault']:.1f}",
+        f"An alarm keeps the vibrator off. {summary['without_vibration_s']['fault']:.1f}",
         "burst.guard_ms 40 (not the default)",
         summary["model_details"]["sha256"],
         "NPC = ",

@@ -69,7 +69,7 @@ def _described(entry: "Entry") -> dict[str, Any]:
         "arm": manifest.arm,
         "started": manifest.started.isoformat(timespec="seconds"),
         "duration_s": entry.duration_s,
-        "ended": entry.ending,
+        "ended": entry.plain_ending,
         "signals": manifest.signals,
         "dtvd_version": manifest.dtvd_version,
         "path": str(entry.path),
@@ -84,6 +84,6 @@ def _row(entry: "Entry") -> list[object]:
         manifest.participant,
         manifest.arm + ("" if manifest.signals == "daq" else f" ({manifest.signals})"),
         "{} min {:02} s".format(*divmod(int(entry.duration_s), 60)),
-        entry.ending,
+        entry.plain_ending,
         entry.path,
     ]

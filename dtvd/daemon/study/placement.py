@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.refusals import Refusal
 from dtvd.control.events import BeatSeen, CalibrationEnded, Event, ModeChanged, Reason
 
 JUDGED_BEATS = 8  # few, so that the meter answers within seconds of moving an electrode
@@ -11,7 +12,6 @@ GOOD_CONFIDENCE = 0.6  # below this, most of the calibration's checks passed by 
 VERDICTS = ("No signal", "Poor", "Fair", "Good")  # by level
 NONE, POOR, FAIR, GOOD = range(len(VERDICTS))
 
-_LEAVE = "Leave the {} where {}."
 _ECG_ABSENT = {
     Reason.ECG_MISSING: "Connect the ECG cable, and press each electrode onto the skin.",
     Reason.ECG_FLAT: "An electrode or its cable is off. Put it back.",
@@ -22,6 +22,15 @@ _ECG_SPOILT = {
     Quality.NOISY: "Move the electrodes off muscle and onto bone, and their cable away from power leads.",
     Quality.MISSING: "The signal drops out. Press the electrodes on, and check their cable.",
 }
+# A calibration that is refused for one of these asks for a change to the ECG, not to the accelerometer.
+_ECG_REFUSALS = (
+    Refusal.NOT_AN_ECG,
+    Refusal.COMPLEX_AFTER_R,
+    Refusal.NO_FIRST_SOUND,
+    Refusal.SOUND_BEFORE_QRS,
+    Refusal.CLOSURE_IN_DIASTOLE,
+    Refusal.WAVE_IN_DIASTOLE,
+)
 _RHYTHMS = (Reason.IRREGULAR_RHYTHM, Reason.RATE_OUT_OF_RANGE, Reason.WIDE_TACHYCARDIA)
 
 
@@ -50,7 +59,9 @@ class PlacementMeters:
         if spoilt := [quality for quality in self._qualities if quality is not Quality.GOOD]:
             advice = _ECG_SPOILT.get(spoilt[-1], _ECG_SPOILT[Quality.MISSING])
             return FAIR if 4 * len(spoilt) <= len(self._qualities) else POOR, advice
-        return GOOD, _LEAVE.format("electrodes", "they are")
+        if self._calibration and self._calibration.reason in _ECG_REFUSALS:
+            return POOR, _advice(self._calibration)
+        return GOOD, "Leave the electrodes where they are."
 
     def _scg(self, withholding: Reason | None) -> tuple[int | None, str]:
         """The last calibration's verdict, unless the signals have since made it out of date."""
@@ -64,14 +75,18 @@ class PlacementMeters:
         if last is None:
             return None, "Hold the accelerometer's position, and keep the patient still."
         if not last.accepted:
-            return POOR, f"{last.reason[:1].upper()}{last.reason[1:]}."
+            return POOR, _advice(last)
         if (last.confidence or 0) < GOOD_CONFIDENCE:
             return (
                 FAIR,
                 "It will do. For a clearer signal, fix it more firmly or move it 2 cm along the sternum.",
             )
-        return GOOD, _LEAVE.format("accelerometer", "it is")
+        return GOOD, "Leave the accelerometer where it is."
+
+
+def _advice(refused: CalibrationEnded) -> str:
+    return f"{refused.reason[:1].upper()}{refused.reason[1:]}."
 
 
 def _meter(level: int | None, advice: str) -> dict[str, Any]:
-    return {"level": level, "verdict": "Measuring" if level is None else VERDICTS[level], "advice": advice}
+    return {"level": level, "verdict": "Waiting" if level is None else VERDICTS[level], "advice": advice}

@@ -92,6 +92,8 @@ class Visits:
             self._forget_interruption()
         if not answer.accepted:
             raise InputError(answer.message)
+        if self._loop.controller.chest_shaking:
+            return "the drive is off, but the chest is still shaking; lift the vibrator off and cut its power"
         return answer.message
 
     def dose(self, changes: Mapping[str, Any]) -> str:
@@ -168,7 +170,7 @@ class Visits:
 
     def _refuse_while_shaking(self) -> None:
         """A new controller would not know of it, and the page would call the chest still."""
-        if self._loop.controller.alarms.state(Alarm.VIBRATOR_STUCK) is AlarmState.ACTIVE:
+        if self._loop.controller.chest_shaking:
             raise InputError("the vibrator is still shaking; lift it off and cut its power first")
 
     async def _new_session(self, code: str | None, sham: bool, wanted: Callable[[], bool]) -> SessionWriter:

@@ -2,7 +2,8 @@
 
 import { token } from "./link.js";
 
-const TIMEOUT_MS = 3000; // the monitor gives the controller 2 s
+// The monitor gives the controller 2 s, or 10 s where it has to wait for the disk.
+const [TIMEOUT_MS, DISK_TIMEOUT_MS] = [3000, 11_000];
 const CONFIRM_WITHIN_MS = 1000;
 const STOP_AGAIN_MS = 500;
 
@@ -13,7 +14,7 @@ export async function send(command, body = {}) {
       method: "POST",
       headers: { Authorization: `Bearer ${encodeURIComponent(token())}`, "Content-Type": "application/json" },
       body: JSON.stringify(body),
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: AbortSignal.timeout(["admit", "discharge"].includes(command) ? DISK_TIMEOUT_MS : TIMEOUT_MS),
     });
     return await response.json();
   } catch {
@@ -37,13 +38,14 @@ export class Stop {
     if (this.pending) return;
     this.pending = true;
     const slow = setTimeout(() => this.#report(this.trouble || "there is no answer yet"), CONFIRM_WITHIN_MS);
-    for (let answer; !(answer = await send("stop")).ok; ) {
+    let answer;
+    while (!(answer = await send("stop")).ok) {
       this.#report(answer.message);
       await new Promise((resume) => setTimeout(resume, STOP_AGAIN_MS));
     }
     clearTimeout(slow);
     this.pending = false;
-    this.#onConfirmed();
+    this.#onConfirmed(answer);
     this.#report("");
   }
 

@@ -1,58 +1,55 @@
-// The buttons, the keys and the two dialogs.
+// Stop, and the buttons that run a treatment.
 
-import { send } from "./commands.js";
-import { toast } from "./display.js";
+import { Dialogs } from "./dialogs.js";
 import { $, element, setList } from "./dom.js";
+import { VisitControls } from "./visit.js";
 
-const REFUSAL_SHOWN_MS = 8000;
-const CONFIRM_OPEN_MS = 30_000; // a question left standing must not start a treatment at a later brush
-const NAMES = { start: "Start", recalibrate: "Recalibrate", ack: "Acknowledge", scenario: "The scenario" };
+// The action without which a dialog must not stay open.
+const NEEDS = { confirm: "start", admission: "admit", leaving: "discharge", dosing: "dose", noting: "note" };
 
 export class Controls {
   #link;
-  #confirmTimer;
+  #dialogs;
+  #visit;
+  #session = null;
 
   constructor(link, stop) {
-    this.#link = link;
     const pressStop = () => {
       stop.press();
-      this.#open(null);
+      this.#dialogs.open(null);
     };
     // On the way down: a finger that slides or rests on a touch screen never makes a click.
     $("stop").addEventListener("pointerdown", pressStop);
     $("stop").addEventListener("click", ({ detail }) => detail === 0 && pressStop()); // by key or assistance
     addEventListener("keydown", ({ key, repeat }) => key === "Escape" && !repeat && pressStop(), { capture: true });
 
-    $("start").onclick = () => {
-      this.#open("confirm");
-      $("cancel").focus();
-      this.#confirmTimer = setTimeout(() => this.#open(null), CONFIRM_OPEN_MS);
-    };
-    $("confirmed").onclick = () => this.#command("start");
-    $("recalibrate").onclick = () => this.#command("recalibrate");
-    $("ack").onclick = () => this.#command("ack");
-    $("rig").onclick = () => this.#open($("scenarios").hidden ? "scenarios" : null);
-    $("cancel").onclick = $("close-scenarios").onclick = () => this.#open(null);
+    const dialogs = new Dialogs(link);
+    [this.#link, this.#dialogs, this.#visit] = [link, dialogs, new VisitControls(dialogs)];
+    $("start").onclick = () => dialogs.open("confirm");
+    $("confirmed").onclick = () => dialogs.command("Start", "start");
+    $("recalibrate").onclick = () => dialogs.command("Recalibrate", "recalibrate");
+    $("ack").onclick = () => dialogs.command("Acknowledge", "ack");
+    $("rig").onclick = () => dialogs.open(dialogs.shown === "scenarios" ? null : "scenarios");
   }
 
   /** `view` is null when only Stop should work. */
   follow(view) {
-    for (const id of ["start", "recalibrate", "ack"]) $(id).disabled = !view?.allowed[id];
-    if (!view || (!view.allowed.start && !$("confirm").hidden)) this.#open(null);
+    const dialogs = this.#dialogs;
+    for (const button of document.querySelectorAll("[data-needs]")) button.disabled = !view?.allowed[button.dataset.needs];
+    if (view && this.#link.frame.session !== this.#session) {
+      // What was begun for one participant must not be sent for the next.
+      this.#session = this.#link.frame.session;
+      this.#visit.forget();
+      dialogs.open(null);
+    }
+    if (dialogs.shown && (!view || view.allowed[NEEDS[dialogs.shown]] === false)) dialogs.open(null);
+    if (view) this.#visit.follow(view);
     const choices = view?.scenarios.map((name) => [name, name === view.scenario]) ?? [];
     setList("scenario-list", choices, ([name, chosen]) =>
-      element("button", name, { ariaPressed: String(chosen), onclick: () => this.#command("scenario", name) }),
+      element("button", name, {
+        ariaPressed: String(chosen),
+        onclick: () => dialogs.command("The scenario", "scenario", { name }),
+      }),
     );
-  }
-
-  #open(dialog) {
-    clearTimeout(this.#confirmTimer);
-    for (const id of ["confirm", "scenarios"]) $(id).hidden = id !== dialog;
-  }
-
-  async #command(command, name) {
-    this.#open(null);
-    const { ok, message } = await send(command, { seen_host_s: this.#link.frame.host_s, name });
-    if (!ok) toast(`${NAMES[command]} was not confirmed: ${message}.`, REFUSAL_SHOWN_MS);
   }
 }

@@ -3,6 +3,7 @@
 import { $, element, setList, setText } from "./dom.js";
 
 const UNKNOWN = "– –";
+const METER_LEVELS = [1, 2, 3];
 const PRIORITY_MARKS = { high: "!!!", medium: "!!", low: "!" };
 const SOUND_LABELS = {
   off: ["Alarm sound is OFF", "touch to turn it on"],
@@ -23,9 +24,13 @@ export function showNumbers(view, signalsLive) {
 
 export function showTreatment(view) {
   $("state").dataset.tone = view.tone;
-  for (const id of ["headline", "mode", "why", "notice", "prescription"]) setText(id, view[id]);
+  for (const id of ["headline", "mode", "why", "notice"]) setText(id, view[id]);
+  showMeters(view.placement);
   $("notice").hidden = !view.notice;
-  setText("confirm-notice", view.notice);
+  setText("confirm-lead", view.confirmation.lead);
+  setText("prescription", view.confirmation.prescription);
+  setText("confirm-notice", view.confirmation.notice);
+  setText("rate-unit", view.paced ? "PACED" : "bpm");
   setText("rate-limits", view.rate_limits);
 
   $("rig").hidden = !view.rig;
@@ -33,6 +38,15 @@ export function showTreatment(view) {
   setText("rig-name", view.rig);
   setText("rig-detail", view.scenario ? `${view.scenario} ▾` : "no patient");
   showCalibration(view.calibration);
+}
+
+function showMeters(meters) {
+  $("meters").hidden = !meters;
+  setList("meters", Object.entries(meters ?? {}), ([sensor, { level, verdict, advice }]) => {
+    const bars = METER_LEVELS.map((needed) => element("i", "", { className: level >= needed ? "lit" : "" }));
+    const meter = element("span", bars, { className: `meter ${level === METER_LEVELS.at(-1) ? "good" : ""}` });
+    return [element("b", sensor.toUpperCase()), meter, element("b", verdict), element("p", advice)];
+  });
 }
 
 function showCalibration({ verdict, outdated, progress, figures }) {
@@ -70,6 +84,10 @@ export function showSound({ state, pauseLeftMs }) {
 }
 
 let toastTimer;
+
+export function withdrawToast(text) {
+  if ($("toast").textContent === text) $("toast").hidden = true;
+}
 
 export function toast(text, forMs) {
   setText("toast", text);

@@ -3,7 +3,7 @@
 
 import { sinceMs, stamp } from "./clock.js";
 
-const FRAME_VERSION = 1;
+const FRAME_VERSION = 2;
 const WRONG_TOKEN = 4401;
 const RETRY_MS = 500;
 const GIVE_UP_MS = 3000; // on a line that is open but silent

@@ -2,7 +2,7 @@
 
 import { Stop } from "./commands.js";
 import { Controls } from "./controls.js";
-import { showAlarms, showNumbers, showOverlay, showSound, showTreatment, toast } from "./display.js";
+import { showAlarms, showNumbers, showOverlay, showSound, showTreatment, toast, withdrawToast } from "./display.js";
 import { $, setText } from "./dom.js";
 import { holdOff, judge } from "./freshness.js";
 import { Link } from "./link.js";
@@ -10,10 +10,14 @@ import { Sound } from "./sound.js";
 import { Sweep } from "./sweep.js";
 
 const LOOK_EVERY_MS = 100;
-const CONFIRMATION_SHOWN_MS = 2500;
+const [CONFIRMATION_SHOWN_MS, WARNING_SHOWN_MS] = [2500, 8000];
+const STOPPED = "Stop confirmed: no treatment is running.";
+const STILL_SHAKING = "The chest is still shaking. Lift the vibrator off and cut its power.";
 
 // Stop comes first, so that it works even if something below fails.
-const stop = new Stop(refresh, () => toast("Stop confirmed: no treatment is running.", CONFIRMATION_SHOWN_MS));
+const stop = new Stop(refresh, ({ shaking }) =>
+  shaking ? toast(STILL_SHAKING, WARNING_SHOWN_MS) : toast(STOPPED, CONFIRMATION_SHOWN_MS),
+);
 const link = new Link(take, refresh);
 const controls = new Controls(link, stop);
 const sweep = new Sweep($("sweep"));
@@ -33,6 +37,7 @@ function refresh() {
   setText("no-signal-why", live === "status" ? why : "");
   $("unconfirmed").hidden = !stop.trouble;
   setText("unconfirmed-why", stop.trouble && `The page keeps trying, but ${stop.trouble}.`);
+  if (view?.tone === "danger") withdrawToast(STOPPED); // it takes half a second to know a stuck vibrator
   showNumbers(view, live === "all");
   controls.follow(stop.pending ? null : view);
 

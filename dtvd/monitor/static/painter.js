@@ -7,6 +7,8 @@ const GUTTER_REM = 3.25;
 // Top and bottom, as shares of the height.
 const [ECG_LANE, SCG_LANE, BAR] = [[0.1, 0.48], [0.59, 0.97], [0.5, 0.52]];
 const BEAT_LABELS = { premature: "R early", late: "R late", ectopic: "R ectopic" };
+const SHORT_LABELS = { "R early": "early", "R late": "late", "R ectopic": "ect.", "R paced": "pace" };
+const CLOSE_BEAT_SAMPLES = 600; // the room that a label can count on
 
 export class Painter {
   ecgUnit = "";
@@ -16,6 +18,7 @@ export class Painter {
   #colours = {};
   #rem = 0; // these in device pixels
   #left = 0;
+  #labelShare = 0; // the baseline of the top row of labels, as a share of the height
   #perSample = 0;
 
   constructor(canvas) {
@@ -32,6 +35,7 @@ export class Painter {
     canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
     this.#rem = parseFloat(style.fontSize) * devicePixelRatio;
     this.#left = Math.round(GUTTER_REM * this.#rem);
+    this.#labelShare = Math.max(0.085, (0.75 * this.#rem) / canvas.height);
     this.#perSample = (canvas.width - this.#left) / SWEEP_SAMPLES;
     Object.assign(this.#pen, { font: `bold ${0.8 * this.#rem}px ${style.fontFamily}`, textAlign: "center" });
     this.#fill("panel", 0, canvas.width, [0, 1]);
@@ -67,13 +71,18 @@ export class Painter {
     }
   }
 
-  #beat({ r, kind, mc, ac, expected }, x, scg) {
+  #beat({ r, kind, paced, mc, ac, expected }, x, scg) {
     const pen = this.#pen;
-    this.#text("ecg", BEAT_LABELS[kind] ?? "R", x(r), 0.085);
+    // On a narrow screen a label is shortened or left out, rather than printed over its neighbour.
+    const fits = (text, samples) => pen.measureText(text).width < samples * this.#perSample;
+    const label = BEAT_LABELS[kind] ?? (paced ? "R paced" : "R");
+    this.#text("ecg", fits(label, CLOSE_BEAT_SAMPLES) ? label : SHORT_LABELS[label] ?? "R", x(r), this.#labelShare);
     if (expected) this.#fill("systole", x(Math.min(r, mc ?? r)), x(ac), BAR);
     // Each label leans into systole, away from the bursts.
     for (const [name, sample, side] of [["mc", mc, 1], ["ac", ac, -1]].filter(([, at]) => at !== null)) {
-      this.#text(name, name.toUpperCase(), x(sample) + side * 0.4 * this.#rem, SCG_LANE[0] + 0.005);
+      if (mc === null || ac === null || fits("MCA", ac - mc)) {
+        this.#text(name, name.toUpperCase(), x(sample) + side * 0.2 * this.#rem, SCG_LANE[0] + 0.005);
+      }
       pen.beginPath();
       if (expected) {
         pen.moveTo(x(sample), BAR[1] * this.#canvas.height);
@@ -91,7 +100,7 @@ export class Painter {
   #gutter(ecg) {
     const middle = this.#left / 2;
     this.#fill("panel", 0, this.#left, [0, 1]);
-    this.#text("ecg", "ECG", middle, 0.085);
+    this.#text("ecg", "ECG", middle, this.#labelShare);
     this.#text("scg", "SCG", middle, SCG_LANE[0] + 0.005);
     const size = [2, 1, 0.5, 0.2, 0.1].find((mv) => mv < 0.7 * (ecg.high - ecg.low));
     if (this.ecgUnit !== "mV" || !size) return;

@@ -1,0 +1,41 @@
+"""`dtvd export`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtvd.cli import options, output
+from dtvd.errors import InputError
+
+
+def export(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="SESSION_OR_FOLDER...", help="Sessions, or folders that hold them."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables go.")],
+    deidentify: Annotated[
+        bool, typer.Option("--deidentify", help="Leave out dates, paths and the text of notes.")
+    ] = False,
+    edf: Annotated[bool, typer.Option("--edf", help="Also write each visit's signals as EDF+.")] = False,
+) -> None:
+    """Write a study's visits, treatments and notes as CSV tables, with a data dictionary."""
+    from dtvd.report.export import export_study
+    from dtvd.report.wording import counted
+    from dtvd.sessions.format import RUNNING
+
+    with output.progress_bar("Exporting") as show:
+        read_settings = partial(options.load_config, overrides=None)
+        result = export_study(paths, out, read_settings, deidentify=deidentify, edf=edf, progress=show)
+    output.warn(
+        f"{visit.path}: is still being recorded" for visit in result.visits if visit.ending == RUNNING
+    )
+    print(f"Exported {counted(len(result.visits), 'visit')} to {output.printable(out)}")
+    if result.passed_over:
+        print(f"Left out {counted(result.passed_over, 'session')} that only waited for the first admission.")
+    for error in result.errors:
+        output.complain(error)
+    if result.errors:
+        raise InputError(f"the tables lack {counted(len(result.errors), 'session')} that could not be read")

@@ -1,0 +1,208 @@
+"""The study's tables. Each column is declared once, so the data dictionary cannot drift from the data."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dtvd.cardiac.samples import RATE_HZ
+from dtvd.control.alarms import ALARMS, Priority
+from dtvd.offline.delivery import Delivery
+from dtvd.report import wording
+from dtvd.report.stored_run import Note, StoredRun
+from dtvd.report.summary import dose_line
+from dtvd.report.visit import Dosed, Treatment, VisitFigures
+from dtvd.sessions.catalogue import Entry
+
+TABLES_FORMAT_VERSION = 1
+VISITS, TREATMENTS, NOTES, DICTIONARY = "visits.csv", "treatments.csv", "notes.csv", "data_dictionary.csv"
+DICTIONARY_HEADER = ("table", "column", "unit", "description")
+
+
+@dataclass(frozen=True)
+class Row:
+    """What one row describes: a visit, or one of its treatments or notes."""
+
+    visit_id: str
+    visit_number: int | None
+    entry: Entry
+    run: StoredRun
+    figures: VisitFigures
+    number: int = 0  # of the treatment or the note, from 1
+    only: Treatment | None = None
+
+    @property
+    def treatments(self) -> Sequence[Treatment]:
+        return [self.only] if self.only else self.figures.treatments
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return (self.only.start_sample, self.only.stop_sample) if self.only else (0, self.run.outcome.samples)
+
+    @property
+    def delivery(self) -> Delivery:
+        return (self.only or self.figures).delivery
+
+    @property
+    def doses(self) -> list[Dosed]:
+        return (self.only or self.figures).doses
+
+    @property
+    def note(self) -> Note:
+        return self.run.notes[self.number - 1]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    description: str
+    value: Callable[[Row], Any]
+    identifying: bool = False  # a date, a path or free text
+
+
+def _mean_amplitude_percent(row: Row) -> float | None:
+    weighted = [(dosed.stop_sample - dosed.start_sample, dosed.dose.amplitude_percent) for dosed in row.doses]
+    total_ms = sum(ms for ms, _ in weighted)
+    return round(sum(ms * percent for ms, percent in weighted) / total_ms, 1) if total_ms else None
+
+
+def _start_time(row: Row) -> str | None:
+    time = row.run.clock(row.span[0])
+    return time.isoformat(timespec="seconds") if time else None
+
+
+# fmt: off
+_KEYS = (
+    Column("visit_id", "", "Names the visit in every table, and its EDF file.", lambda r: r.visit_id),
+    Column("participant", "", "The participant's code. Empty if nobody was admitted.",
+           lambda r: r.entry.manifest.participant),
+    Column("arm", "", "active, or sham if the vibrator was kept off.", lambda r: r.entry.manifest.arm),
+)
+_FIGURES = (
+    Column("dose", "", "Every dose set during treatment, in order. In the sham arm it was not delivered.",
+           lambda r: dose_line(r.doses)),
+    Column("amplitude_percent", "% of full drive", "The last amplitude that was set during treatment.",
+           lambda r: r.doses[-1].dose.amplitude_percent),
+    Column("amplitude_max_percent", "% of full drive", "The highest amplitude that was set during treatment.",
+           lambda r: max(dosed.dose.amplitude_percent for dosed in r.doses)),
+    Column("amplitude_mean_percent", "% of full drive", "The set amplitude, averaged over the treated time.",
+           _mean_amplitude_percent),
+    Column("frequency_hz", "Hz", "The frequency of the last treatment, or the start of its sweep.",
+           lambda r: r.doses[-1].dose.frequency_hz),
+    Column("sweep_to_hz", "Hz", "The end of that sweep. Empty without a sweep.",
+           lambda r: r.doses[-1].dose.sweep_to_hz),
+    Column("treated_s", "s", "Time from Start to the end of treatment, including calibrations and pauses.",
+           lambda r: (r.only or r.figures).treated_s),
+    Column("planned_vibration_s", "s", "The length of the bursts as planned, which a sham visit has too.",
+           lambda r: r.figures.planned_s(*r.span)),
+    Column("vibration_s", "s",
+           "How long the chest was vibrated: the driven time of all bursts, less those that the accelerometer"
+           " did not feel, plus stuck_s.", lambda r: r.delivery.vibration_s),
+    Column("stuck_s", "s", "How long the chest shook while the drive was off.", lambda r: r.delivery.stuck_s),
+    Column("bursts", "count", "Bursts that the vibrator reported.", lambda r: r.delivery.bursts),
+    Column("bursts_not_felt", "count", "Those of them that the accelerometer listened for and did not feel.",
+           lambda r: r.delivery.bursts_not_felt),
+    Column("coverage_percent", "%",
+           "Diastole covered in vibration mode: the share of its estimated diastole that was vibrated."
+           " Calibrations do not count. Empty if vibration mode was never reached.",
+           lambda r: r.delivery.coverage_percent),
+    Column("bursts_into_systole", "count",
+           "Bursts that reached estimated systole. A stuck vibrator counts once for each systole.",
+           lambda r: r.delivery.bursts_into_systole),
+    Column("least_clearance_ms", "ms", "The closest approach to estimated systole. Negative inside it.",
+           lambda r: r.delivery.least_clearance_ms),
+    Column("heart_rate_before_bpm", "bpm",
+           "The median smoothed rate of the last 15 clean beats before the first burst was planned, or before"
+           " Start if none was.", lambda r: r.figures.rate_before_bpm(r.treatments)),
+    Column("heart_rate_after_bpm", "bpm",
+           "The same, one minute after the end of treatment, or sooner if the recording ended or another"
+           " treatment began.", lambda r: r.figures.rate_after_bpm(r.treatments)),
+    Column("heart_rate_after_delay_s", "s",
+           "How long after treatment that rate was read. Under about 15 s, it includes treated beats.",
+           lambda r: r.figures.after_s(r.treatments)),
+    Column("beats", "count", "Heartbeats that dtvd found.", lambda r: len(r.figures.beats(*r.span))),
+    Column("ectopic_beats", "count", "Those that were premature or of an unusual shape, as judged by dtvd.",
+           lambda r: r.figures.ectopic_beats(*r.span)),
+    Column("paced_beats", "count", "Those that followed a pacemaker's spike.",
+           lambda r: sum(beat.paced for beat in r.figures.beats(*r.span))),
+    Column("alarms", "count", "How often an alarm was raised.", lambda r: r.figures.alarms(*r.span).total()),
+    Column("high_alarms", "count", "Those of high priority.",
+           lambda r: sum(ALARMS[a].priority is Priority.HIGH for a in r.figures.alarms(*r.span).elements())),
+    Column("alarm_names", "", "Which alarms were raised, separated by spaces.",
+           lambda r: " ".join(r.figures.alarms(*r.span))),
+    Column("last_treatment_ended", "", "Why the treatment ended; of a visit, its last one.",
+           lambda r: wording.treatment_ending(r.treatments[-1].ended) if r.treatments else None),
+)
+TABLES: dict[str, tuple[Column, ...]] = {
+    VISITS: (
+        *_KEYS,
+        Column("visit_number", "", "Counts this participant's visits in this export, from 1.",
+               lambda r: r.visit_number),
+        Column("started", "ISO 8601", "When the session began, in the bedside's time zone.",
+               lambda r: r.entry.manifest.started.isoformat(timespec="seconds"), identifying=True),
+        Column("duration_s", "s", "The length of the recording.", lambda r: r.span[1] / RATE_HZ),
+        Column("treatments", "count", "How many treatments were started.", lambda r: len(r.treatments)),
+        *_FIGURES,
+        Column("ectopic_beats_treated", "count", "The ectopic beats that came during treatment.",
+               lambda r: sum(r.figures.ectopic_beats(t.start_sample, t.stop_sample) for t in r.treatments)),
+        Column("notes", "count", "Notes, including adverse events.", lambda r: len(r.run.notes)),
+        Column("adverse_events", "count", "The notes that were marked as adverse events.",
+               lambda r: sum(note.adverse_event for note in r.run.notes)),
+        Column("ended", "", f"Why the session ended: {', '.join(wording.SESSION_ENDINGS)}.",
+               lambda r: r.entry.plain_ending),
+        Column("signals", "", "daq for a real rig; otherwise simulated, or recorded for a file played back.",
+               lambda r: r.entry.manifest.signals),
+        Column("dtvd_version", "", "The version that recorded it.", lambda r: r.entry.manifest.dtvd_version),
+        Column("format_version", "", "The version of these tables' format.", lambda _: TABLES_FORMAT_VERSION),
+        Column("path", "", "The session's folder.", lambda r: str(r.entry.path.absolute()), identifying=True),
+    ),
+    TREATMENTS: (
+        *_KEYS,
+        Column("treatment", "", "Counts the visit's treatments, from 1.", lambda r: r.number),
+        Column("start_s", "s", "From the start of the recording.", lambda r: r.span[0] / RATE_HZ),
+        Column("started", "ISO 8601", "The same, by the bedside's clock.", _start_time, identifying=True),
+        *_FIGURES[:-1],
+        Column("ended", "", "Why the treatment ended.", _FIGURES[-1].value),
+    ),
+    NOTES: (
+        *_KEYS,
+        Column("note", "", "Counts the visit's notes from 1, as its report does.", lambda r: r.number),
+        Column("at_s", "s", "From the start of the recording.", lambda r: r.note.sample / RATE_HZ),
+        Column("time", "ISO 8601", "The same, by the bedside's clock.",
+               lambda r: r.note.time.isoformat(), identifying=True),
+        Column("adverse_event", "", "1 for an adverse event, else 0.", lambda r: int(r.note.adverse_event)),
+        Column("text", "", "What the operator wrote.", lambda r: r.note.text, identifying=True),
+    ),
+}
+# fmt: on
+
+
+class StudyTables:
+    def __init__(self, *, deidentify: bool) -> None:
+        self._columns = {
+            table: [column for column in columns if not (deidentify and column.identifying)]
+            for table, columns in TABLES.items()
+        }
+        self._cells: dict[str, list[list[Any]]] = {table: [] for table in TABLES}
+
+    def add(self, visit_id: str, visit_number: int | None, entry: Entry, run: StoredRun) -> None:
+        figures = VisitFigures(run)
+        visit = (visit_id, visit_number, entry, run, figures)
+        rows = {
+            VISITS: [Row(*visit)],
+            TREATMENTS: [
+                Row(*visit, n, treatment) for n, treatment in enumerate(figures.treatments, start=1)
+            ],
+            NOTES: [Row(*visit, n + 1) for n in range(len(run.notes))],
+        }
+        for table, columns in self._columns.items():
+            self._cells[table] += [[column.value(row) for column in columns] for row in rows[table]]
+
+    def files(self) -> Iterator[tuple[str, Sequence[str], Sequence[Sequence[Any]]]]:
+        """Each one's name, header and rows."""
+        for table, columns in self._columns.items():
+            yield table, [column.name for column in columns], self._cells[table]
+        entries = [
+            (t, c.name, c.unit, c.description) for t, columns in self._columns.items() for c in columns
+        ]
+        yield DICTIONARY, DICTIONARY_HEADER, entries

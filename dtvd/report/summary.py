@@ -1,0 +1,116 @@
+"""The report's first page, which must make sense on its own: the dose, the totals, and what went wrong."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from dtvd.cardiac.samples import RATE_HZ
+from dtvd.control.events import CalibrationEnded
+from dtvd.control.modes import TREATING
+from dtvd.report import wording
+from dtvd.report.stored_run import Note, StoredRun
+from dtvd.report.visit import Dosed, VisitFigures
+
+MOST_DOSES, MOST_NOTES = 4, 6  # that fit on the page; the later pages have them all
+LITTLE = 0.5  # of a treatment's beats: with a burst in fewer, the report says that it delivered little
+
+
+class Total(NamedTuple):
+    name: str
+    figure: str
+    detail: str
+    alarming: bool = False
+
+
+def dose_line(doses: list[Dosed], most: int | None = None) -> str:
+    texts = [str(dose) for dose, _ in groupby(dosed.dose for dosed in doses)]
+    if most and len(texts) > most:
+        texts[most - 1 : -1] = [f"{len(texts) - most} other doses"]
+    return ", then ".join(texts)
+
+
+def totals(run: StoredRun, visit: VisitFigures) -> list[Total]:
+    delivered, samples, treatments = visit.delivery, run.outcome.samples, visit.treatments
+    bursts = f"in {wording.counted(delivered.bursts - delivered.bursts_not_felt, 'burst')}"
+    if run.sham:
+        bursts = f"sham; {wording.counted(len(visit.as_planned.bursts), 'burst')} planned"
+    if delivered.stuck_s:
+        bursts += f", and {delivered.stuck_s:.1f} s stuck on"
+    clearance_ms, closest = delivered.least_clearance_ms, "no burst to judge"
+    if clearance_ms is not None:
+        closest = f"by {-clearance_ms:.0f} ms at most"
+        closest = f"the closest kept {clearance_ms:.0f} ms away" if clearance_ms >= 0 else closest
+    rates = visit.rate_before_bpm(treatments), visit.rate_after_bpm(treatments)
+    treated_ectopics = sum(visit.ectopic_beats(t.start_sample, t.stop_sample) for t in treatments)
+    calibrations = [
+        ended.accepted
+        for ended in run.outcome.of(CalibrationEnded)
+        if any(t.start_sample <= ended.sample <= t.stop_sample for t in treatments)
+    ]
+    alarms, covered = visit.alarms(0, samples), delivered.coverage_percent
+    return [
+        Total(
+            "Treated time",
+            wording.minutes(visit.treated_s),
+            f"in {wording.counted(len(treatments), 'treatment')}",
+        ),
+        Total("Vibration", wording.minutes(delivered.vibration_s), bursts, bool(delivered.stuck_s)),
+        Total(
+            "Diastole covered in vibration mode", "-" if covered is None else f"{covered:.0f}%", "estimated"
+        ),
+        Total(
+            "Bursts into systole",
+            str(delivered.bursts_into_systole),
+            closest,
+            delivered.bursts_into_systole > 0,
+        ),
+        Total(
+            "Heart rate before and after", " → ".join("-" if r is None else f"{r:.0f}" for r in rates), "bpm"
+        ),
+        Total("Ectopic beats", str(visit.ectopic_beats(0, samples)), f"{treated_ectopics} during treatment"),
+        Total("Recorded", wording.minutes(samples / RATE_HZ), wording.counted(len(visit.cycles), "beat")),
+        Total(
+            "Calibrations in treatment",
+            str(sum(calibrations)),
+            f"accepted; {calibrations.count(False)} refused",
+        ),
+        Total("Alarms", str(alarms.total()), ", ".join(map(wording.alarm_title, alarms)) or "none"),
+    ]
+
+
+def warnings(run: StoredRun, visit: VisitFigures) -> Iterator[str]:
+    """What a reader must not miss."""
+    delivered = visit.delivery
+    if delivered.stuck_s:
+        yield (
+            f"The vibrator stuck on. The chest shook for {delivered.stuck_s:.1f} s without a command,"
+            " in systole as well as in diastole."
+        )
+    if adverse := sum(note.adverse_event for note in run.notes):
+        yield f"The operator noted {wording.counted(adverse, 'adverse event')}."
+    if run.sham and delivered.bursts:
+        yield "This visit is marked as sham, but the vibrator reported bursts."
+    if not run.sham and delivered.vibrated_beats < LITTLE * delivered.treated_beats:
+        yield (
+            f"Little vibration was delivered: {delivered.vibrated_beats} of the {delivered.treated_beats}"
+            ' beats during treatment had a burst. "Time without vibration" gives the reasons.'
+        )
+
+
+def remarks(run: StoredRun, visit: VisitFigures) -> Iterator[str]:
+    if run.sham:
+        yield "Sham visit: bursts were planned as in a real treatment, and none was sent to the vibrator."
+    beats = visit.beats(0, run.outcome.samples)
+    if paced := sum(beat.paced for beat in beats):
+        yield f"The heart was paced in {paced} of {len(beats)} beats."
+    if unfelt := visit.delivery.bursts_not_felt:
+        yield f"Not counted as vibration: {wording.counted(unfelt, 'burst')} that the accelerometer missed."
+    if run.settings.control.sensed and any(beat.mode in TREATING for beat in beats):
+        yield wording.SENSED_NOTICE
+    yield from run.remarks
+
+
+def first_notes(notes: list[Note]) -> list[tuple[int, Note]]:
+    """With their numbers. Where there are too many for the page, adverse events are kept first."""
+    numbered = list(enumerate(notes, start=1))
+    return sorted(sorted(numbered, key=lambda pair: not pair[1].adverse_event)[:MOST_NOTES])

@@ -1,0 +1,150 @@
+"""A run as a study sees it: its treatments, doses and heart rates. The report and the tables share these."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+from typing import NamedTuple
+
+from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind
+from dtvd.cardiac.samples import RATE_HZ
+from dtvd.control.alarms import Alarm, AlarmState
+from dtvd.control.dose import Dose
+from dtvd.control.events import AlarmChanged, BeatSeen, DoseChanged, ModeChanged, PlanBurst
+from dtvd.control.modes import TREATING
+from dtvd.offline.delivery import Delivery, cycles_of, delivery
+from dtvd.offline.drive import END_OF_SIGNAL, IdealDrive
+from dtvd.offline.outcome import Outcome
+from dtvd.report.stored_run import StoredRun
+
+RATE_BEATS = 15  # a heart rate is the median of this many beats: a few breaths, and one calibration
+FEWEST_RATE_BEATS = 3
+AFTER_SAMPLES = (
+    60 * RATE_HZ
+)  # "after" is read a minute after the last treatment, if the session lasts so long
+_ECTOPIC = (BeatKind.PREMATURE, BeatKind.ECTOPIC)
+
+
+class Dosed(NamedTuple):
+    """A stretch of treatment at one dose."""
+
+    start_sample: int
+    stop_sample: int
+    dose: Dose
+
+
+@dataclass(frozen=True)
+class Treatment:
+    start_sample: int
+    stop_sample: int
+    ended: str | None  # the controller's reason, or None if the recording ended first
+    doses: list[Dosed]
+    delivery: Delivery  # up to the next treatment, so that a vibrator which stayed on is counted
+
+    @property
+    def treated_s(self) -> float:
+        return (self.stop_sample - self.start_sample) / RATE_HZ
+
+
+class VisitFigures:
+    def __init__(self, run: StoredRun) -> None:
+        self._run, self._beats = run, run.outcome.of(BeatSeen)
+        self.cycles = cycles_of(run.outcome, run.settings.burst)
+        self.delivery = delivery(run.outcome, self.cycles)
+        self._doses = [(0, Dose.of(run.settings.burst))]
+        self._doses += [(change.sample, Dose.of(change)) for change in run.outcome.of(DoseChanged)]
+        self.treatments = self._treatments()
+
+    @property
+    def treated_s(self) -> float:
+        return round(sum(treatment.treated_s for treatment in self.treatments), 3)
+
+    @property
+    def doses(self) -> list[Dosed]:
+        """Without a treatment, the dose that was set last, for no time."""
+        used = [dosed for treatment in self.treatments for dosed in treatment.doses]
+        return used or [Dosed(0, 0, self._doses[-1][1])]
+
+    @cached_property
+    def as_planned(self) -> Outcome:
+        """The run with the bursts that an ideal vibrator would have given. A sham visit has no others."""
+        outcome, drive = self._run.outcome, IdealDrive(self._run.settings.burst.latency_ms)
+        for event in outcome.events:
+            drive.obey(event)
+        drive.cut(outcome.samples, END_OF_SIGNAL)
+        return Outcome(outcome.samples, outcome.events, drive.bursts, outcome.break_samples)
+
+    def planned_s(self, start: int, stop: int) -> float:
+        own = (burst for burst in self.as_planned.bursts if start <= burst.start_sample < stop)
+        return sum(burst.stop_sample - burst.start_sample for burst in own) / RATE_HZ
+
+    def rate_before_bpm(self, treatments: Sequence[Treatment]) -> float | None:
+        """Just before the first burst was planned, so in the same way in both arms."""
+        if not treatments:
+            return None
+        start, stop = treatments[0].start_sample, treatments[-1].stop_sample
+        plans = (plan.sample for plan in self._run.outcome.of(PlanBurst) if start <= plan.sample < stop)
+        return self._rate_bpm(next(plans, start))
+
+    def rate_after_bpm(self, treatments: Sequence[Treatment]) -> float | None:
+        return self._rate_bpm(self._after_sample(treatments[-1])) if treatments else None
+
+    def after_s(self, treatments: Sequence[Treatment]) -> float | None:
+        """How long after the end of the treatments `rate_after_bpm` was read."""
+        if not treatments:
+            return None
+        return (self._after_sample(treatments[-1]) - treatments[-1].stop_sample) / RATE_HZ
+
+    def beats(self, start: int, stop: int) -> list[BeatSeen]:
+        return [beat for beat in self._beats if start <= beat.r_sample < stop]
+
+    def ectopic_beats(self, start: int, stop: int) -> int:
+        return sum(beat.kind in _ECTOPIC for beat in self.beats(start, stop))
+
+    def alarms(self, start: int, stop: int) -> Counter[Alarm]:
+        """How often each was raised, up to and including `stop`. A new message for the same cause is not."""
+        raised: Counter[Alarm] = Counter()
+        states: dict[Alarm, AlarmState] = {}
+        for change in self._run.outcome.of(AlarmChanged):
+            anew = change.state is AlarmState.ACTIVE and states.get(change.alarm) is not AlarmState.ACTIVE
+            states[change.alarm] = change.state
+            if anew and start <= change.sample <= stop:
+                raised[change.alarm] += 1
+        return raised
+
+    def _after_sample(self, treatment: Treatment) -> int:
+        later = (
+            other.start_sample for other in self.treatments if other.start_sample >= treatment.stop_sample
+        )
+        return min(treatment.stop_sample + AFTER_SAMPLES, next(later, self._run.outcome.samples))
+
+    def _rate_bpm(self, at_sample: int) -> float | None:
+        """From the last clean beats of the minute before."""
+        beats = self.beats(at_sample - AFTER_SAMPLES, at_sample)
+        rates = [b.heart_rate_bpm for b in beats if b.heart_rate_bpm and b.quality is Quality.GOOD]
+        return round(median(rates[-RATE_BEATS:]), 1) if len(rates) >= FEWEST_RATE_BEATS else None
+
+    def _treatments(self) -> list[Treatment]:
+        outcome = self._run.outcome
+        starts: list[int] = []
+        ends: list[tuple[int, str | None]] = []
+        for change in outcome.of(ModeChanged):
+            if change.mode in TREATING and len(starts) == len(ends):
+                starts.append(change.sample)
+            elif change.mode not in TREATING and len(starts) > len(ends):
+                ends.append((change.sample, change.why))
+        ends += [(outcome.samples, None)] * (len(starts) - len(ends))
+        return [
+            Treatment(
+                start, stop, why, self._dosed(start, stop), delivery(outcome, self.cycles, start, until)
+            )
+            for start, (stop, why), until in zip(starts, ends, [*starts[1:], float("inf")], strict=False)
+        ]
+
+    def _dosed(self, start: int, stop: int) -> list[Dosed]:
+        first = [dose for at, dose in self._doses if at <= start][-1]
+        changes = [(start, first), *((at, dose) for at, dose in self._doses if start < at < stop)]
+        stops = [*(at for at, _ in changes[1:]), stop]
+        return [Dosed(at, until, dose) for (at, dose), until in zip(changes, stops, strict=True)]
