@@ -4,7 +4,7 @@ import pytest
 from dtvd.daemon.config import Config
 from simulators.patient import Patient
 from tests.avr import AvrProcess, missing_toolchain
-from tests.daemon.rig import NO_WITNESS, Daemon
+from tests.daemon.rig import NO_BOOTLOADER, NO_WITNESS, Daemon
 from tests.daemon.sources.ni.standin import StandInDaq, build_library
 
 
@@ -37,9 +37,9 @@ def bedside(tmp_path, daq, firmware):
     config = tmp_path / "dtvd.toml"
     config.write_text(f'[vibrator]\nport = "{firmware.port}"\n')
 
-    def make(prelude="", *, witness=False):
-        prelude += "" if witness else NO_WITNESS
-        return Daemon(tmp_path, "--config", config, environment=daq.environment, prelude=prelude)
+    def make(prelude="", *, witness=False, arguments=()):
+        prelude += NO_BOOTLOADER + ("" if witness else NO_WITNESS)
+        return Daemon(tmp_path, "--config", config, *arguments, environment=daq.environment, prelude=prelude)
 
     return make
 

@@ -1,6 +1,7 @@
 """A daemon in a process of its own, as the tests and the benchmarks drive it."""
 
 import json
+import math
 import os
 import select
 import signal
@@ -10,11 +11,14 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from dtvd.control.alarms import ALARMS
 from dtvd.daemon.client import NoAnswer, ask
+from tests.daemon.stalls import StallProbe
 
 PATIENCE_S = 60
 POLL_S = 0.1  # any faster, and the tests that wait take the cores from the daemons that they wait for
-OVERLOAD_ALARMS = {"daq_lost", "link_lost"}  # what a daemon rightly raises when its stand-ins get no core
+# The shortest stall of the machine after which a daemon may rightly raise each alarm.
+STALL_FOR_ALARM_S = {"daq_lost": 0.4, "link_lost": 0.15}
 # A prelude: after SIGUSR1, the next block makes the core raise.
 BREAK_THE_CORE = """
 import signal
@@ -27,6 +31,11 @@ signal.signal(signal.SIGUSR1, lambda *_: setattr(Controller, "feed", broken))
 NO_WITNESS = """
 from dtvd.daemon.rig import Rig
 Rig.witness = False
+"""
+# A prelude for an emulated board without a bootloader, which spares each test the wait for one.
+NO_BOOTLOADER = """
+from dtvd.daemon import link_keeper
+link_keeper.BOOTLOADER_S = 0
 """
 
 
@@ -58,6 +67,7 @@ class Daemon:
             )
 
     def __enter__(self):
+        self._probe = StallProbe()
         try:
             self.until(lambda status: status["samples"] or status["alarms"], "the daemon to be ready")
         except BaseException:
@@ -68,6 +78,7 @@ class Daemon:
     def __exit__(self, *_):
         self.process.kill()
         self.process.wait()
+        self._probe.close()
 
     @property
     def log(self):
@@ -102,17 +113,25 @@ class Daemon:
         return self.until(shown, f"{alarm} to be {state}")
 
     def start(self):
-        """Start a treatment, past any alarm that a frozen test machine has raised since boot."""
-        wait_for(lambda: self.ask("ack")["ok"] and self.ask("start")["ok"], "the start to be accepted")
+        self._forgive_a_stall()
+        answer = self.ask("start")
+        assert answer["ok"], f"{answer['message']}\n{self.log}"
 
     def await_burst(self, device):
-        """The edge that begins a burst. A treatment that a frozen test machine has ended is started again."""
-        return await_drive(device, on=True, each_quiet_second=self._resume_after_overload)
+        """The edge that begins a burst. A treatment that a stall of the machine ended is started again."""
+        return await_drive(
+            device, on=True, each_quiet_second=lambda: self._forgive_a_stall() and self.start()
+        )
 
-    def _resume_after_overload(self):
-        if (status := self.status())["mode"] == "fault":
-            assert {alarm["alarm"] for alarm in status["alarms"]} <= OVERLOAD_ALARMS, self.log
-            self.start()
+    def _forgive_a_stall(self):
+        """Acknowledge a fault, if there is one. It fails the test unless the probe saw a stall to match."""
+        if (status := self.status())["mode"] != "fault":
+            return False
+        stall_s = max(self._probe.take_stalls_s(), default=0)
+        for alarm in (shown["alarm"] for shown in status["alarms"] if ALARMS[shown["alarm"]].latching):
+            needed_s = STALL_FOR_ALARM_S.get(alarm, math.inf)
+            assert stall_s >= needed_s, f"{alarm}, and the longest stall was {stall_s:.3f} s:\n{self.log}"
+        return wait_for(lambda: self.ask("ack")["ok"], "the fault to clear")
 
     def terminate(self):
         self.process.send_signal(signal.SIGTERM)

@@ -26,16 +26,16 @@ def check(
 
     import asyncio
 
-    from dtvd.daemon.check.rig_check import Finding, RigCheck, Verdict
+    from dtvd.daemon.check.findings import Finding, Verdict
+    from dtvd.daemon.check.rig_check import RigCheck
     from dtvd.daemon.sources.interface import IsolatedSource, Source
     from dtvd.model import load_model
 
-    failed = []
+    parts: dict[Verdict, list[str]] = {verdict: [] for verdict in Verdict}
 
     def report(finding: Finding) -> None:
         print(f"{finding.verdict:6}{finding.part:17}{finding.text}", flush=True)
-        if finding.verdict is Verdict.FAIL:
-            failed.append(finding.part)
+        parts[finding.verdict].append(finding.part)
 
     with ExitStack() as stack:
         source: Source | IsolatedSource
@@ -54,7 +54,8 @@ def check(
             stack.enter_context(owned(state_dir))
         report(Finding("settings", Verdict.OK, f"{config or 'the defaults'}: valid"))
         asyncio.run(RigCheck(settings, load_model(), state_dir, report, bench=bench).run(source, port))
+    failed = ", ".join(parts[Verdict.FAIL])
+    summary = f"Not ready: {failed} failed." if failed else "No part failed."
+    print(f"{summary} Not measured: {', '.join(parts[Verdict.SKIP])}.")
     if failed:
-        print(f"Not ready: {', '.join(failed)} failed.")
         raise typer.Exit(1)
-    print("No part failed.")

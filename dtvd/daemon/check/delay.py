@@ -13,6 +13,7 @@ import numpy as np
 from dtvd.control.controller import Controller
 from dtvd.daemon.config import Config
 from dtvd.daemon.sources.interface import Block
+from dtvd.documents import read_json
 from dtvd.errors import InputError
 from firmware_bridge import Link, Waveform
 
@@ -81,8 +82,11 @@ def save_delay(state_dir: Path, config: Config, delay_ms: int) -> None:
 def allowing_for_delay(config: Config, state_dir: Path) -> Config:
     """The settings, with the latency raised to what `dtvd check` last measured."""
     path = state_dir / DELAY_FILE
+    if not path.exists():
+        _log.warning("This rig's delay was never measured; assuming %d ms.", config.burst.latency_ms)
+        return config
     try:
-        document = json.loads(path.read_bytes())
+        document = read_json(path)
         if document["format_version"] != DELAY_FORMAT_VERSION:
             raise ValueError(f"its format version is {document['format_version']!r}")
         latency_ms = max(config.burst.latency_ms, math.ceil(document["delay_ms"]))
@@ -93,10 +97,7 @@ def allowing_for_delay(config: Config, state_dir: Path) -> Config:
         settings = config.model_dump()
         settings["burst"]["latency_ms"] = latency_ms
         return Config.model_validate(settings)
-    except FileNotFoundError:
-        _log.warning("This rig's delay was never measured; assuming %d ms.", config.burst.latency_ms)
-        return config
-    except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
+    except (InputError, ValueError, KeyError, TypeError, OverflowError) as error:
         raise InputError(f"{path}: holds no delay that is safe to use; run dtvd check again") from error
 
 

@@ -22,10 +22,11 @@ from dtvd.daemon.sources.interface import IsolatedSource, SourceError, SourceFau
 from dtvd.daemon.sources.streaming import News
 from dtvd.daemon.sources.urgency import Urgency
 
-__all__ = ["CLOSING_S", "DriverProcess"]
+__all__ = ["CLOSING_S", "DRIVER_HANGS", "DriverProcess"]
 
 _log = logging.getLogger(__name__)
 
+DRIVER_HANGS = "The driver does not return: replug the DAQ."
 CLOSING_S = 2.0
 # Silence is counted in ticks, so that a computer that was not running does not blame the driver.
 TICK_S = 0.2
@@ -112,7 +113,7 @@ class DriverProcess:
             self._hang_up()
             self._helper.kill()
             if hung:
-                self._handle(SourceError(SourceFault.STALLED, "The driver does not return: replug the DAQ."))
+                self._handle(SourceError(SourceFault.STALLED, DRIVER_HANGS))
             # One that is stuck in the kernel still has the device, so a second one would only pile up.
             while (code := self._helper.exit_code()) is None:  # noqa: ASYNC110
                 await asyncio.sleep(TICK_S if hung else _EXIT_POLL_S)

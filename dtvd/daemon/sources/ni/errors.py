@@ -1,5 +1,8 @@
 """NI-DAQmx's errors, as what happened and what to do about it."""
 
+import shlex
+import sys
+
 from nidaqmx import errors
 from nidaqmx.error_codes import DAQmxErrors as Code
 
@@ -15,7 +18,10 @@ _KNOWN = (
         SourceFault.UNPLUGGED,
         (
             Code.DEVICE_REMOVED,
+            Code.DEV_ABSENT_OR_UNAVAILABLE,
             Code.DEV_CANNOT_BE_ACCESSED,
+            Code.RETRIEVING_NETWORK_DEVICE_PROPERTIES,
+            Code.MODULE_CHANGE_DURING_CONNECTION_LOSS,
             Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
             Code.NETWORK_STATUS_CONNECTION_LOST,
             Code.PAL_TRANSFER_ABORTED,
@@ -24,6 +30,11 @@ _KNOWN = (
             Code.RUNTIME_ABORTING_ROUTING,
         ),
         "is unplugged or unreachable: check its cable and power",
+    ),
+    (
+        SourceFault.UNPLUGGED,
+        (Code.PAL_USB_TRANSACTION_ERROR,),
+        "had a USB error: replug it, with a short cable and no hub, away from the vibrator's power wires",
     ),
     (
         # The driver says the same of a misspelt name and of a device that is not plugged in.
@@ -37,6 +48,16 @@ _KNOWN = (
         "is reserved by another task: close the program that uses it, which may be another dtvd",
     ),
     (
+        SourceFault.RESERVED,
+        (Code.NETWORK_DEVICE_NOT_RESERVED_BY_HOST,),
+        "is a network device that this computer has not reserved: reserve it in NI's configuration utility",
+    ),
+    (
+        SourceFault.RESERVED,
+        (Code.NETWORK_DEVICE_RESERVED_BY_ANOTHER_HOST,),
+        "is reserved by another computer: release it there, then reserve it in NI's configuration utility",
+    ),
+    (
         SourceFault.OVERFLOW,
         (Code.SAMPLES_NO_LONGER_AVAILABLE,),
         "lost samples because they were not read in time: free the processor and use real-time priority",
@@ -48,7 +69,7 @@ _KNOWN = (
     ),
     (
         SourceFault.STALLED,
-        (Code.SAMPLES_NOT_YET_AVAILABLE, Code.OPERATION_TIMED_OUT),
+        (Code.SAMPLES_NOT_YET_AVAILABLE, Code.OPERATION_TIMED_OUT, Code.PAL_TRANSFER_TIMED_OUT),
         "stopped delivering samples: check its cable, turn off USB power saving, and replug it",
     ),
     (
@@ -66,6 +87,11 @@ _KNOWN = (
         (Code.INVALID_ATTRIBUTE_VALUE,),
         "refuses a setting: compare the range, terminal mode, IEPE current and tuning with its data sheet",
     ),
+    (
+        SourceFault.COERCED_RATE,
+        (Code.SAMP_RATE_TOO_HIGH, Code.SAMPLE_RATE_NUM_CHANS_CONVERT_PERIOD_COMBO),
+        "cannot sample these inputs at 1 kHz: use a multifunction device such as the PCIe-6323",
+    ),
     (SourceFault.OTHER, (Code.PAL_HARDWARE_FAULT,), f"reports a hardware failure: {DMA_ADVICE}"),
 )
 _BY_CODE = {int(code): (kind, text) for kind, codes, text in _KNOWN for code in codes}
@@ -80,8 +106,9 @@ def explain(error: Exception, device: str) -> SourceError:
     if isinstance(error, (*absent, OSError)):
         return SourceError(
             SourceFault.MISSING_DRIVER,
-            "The NI-DAQmx driver is missing or unusable: install it with `python -m nidaqmx installdriver` "
-            f"and restart the computer. ({detail})",
+            "The NI-DAQmx driver is missing or unusable: install it with "
+            f"`sudo {shlex.quote(sys.executable)} -m nidaqmx installdriver` and restart the computer. "
+            f"({detail})",
         )
     if isinstance(error, errors.DaqError):
         kind, text = _BY_CODE.get(error.error_code, _UNKNOWN)

@@ -14,10 +14,11 @@ import nidaqmx
 import numpy as np
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-from dtvd.cardiac.samples import RATE_HZ
+from dtvd.cardiac.samples import RATE_HZ, Samples
 from dtvd.daemon.sources.interface import Block, SourceError, SourceFault
 from dtvd.daemon.sources.ni.channels import channels_of, conversion
 from dtvd.daemon.sources.ni.errors import DMA_ADVICE, explain
+from dtvd.daemon.sources.ni.repeats import WATCHED_SAMPLES, conversion_rate_hz
 from dtvd.daemon.sources.ni.settings import DaqSettings
 from dtvd.daemon.sources.ni.task import configure_task, wrong_rate
 
@@ -49,6 +50,7 @@ class NiSource:
         self._backlog_samples = 0
         self._window_host_s: float | None = None
         self._window_samples = 0
+        self._first_samples = np.empty((2, 0))  # of ECG and SCG; a respiration band may be slow
 
     def open(self) -> None:
         """Start a fresh task, and return once samples flow."""
@@ -85,6 +87,7 @@ class NiSource:
         task, self._task, self._reader = self._task, None, None
         self._failure = self._window_host_s = None
         self._backlog_samples = 0
+        self._first_samples = np.empty((2, 0))
         if task is not None:
             try:
                 task.close()
@@ -119,10 +122,25 @@ class NiSource:
                 f"DAQ {self._settings.device} returned {received} of {count} samples: replug it.",
             )
         self._check_pace(count + backlog_samples - self._backlog_samples, read_host_s)
+        if self._first_samples.shape[1] < WATCHED_SAMPLES:
+            self._check_repeats(samples)
         self._backlog_samples = backlog_samples
         samples -= self._zeros
         samples *= self._scales
         return Block(samples, read_host_s, backlog_samples)
+
+    def _check_repeats(self, samples: Samples) -> None:
+        self._first_samples = np.hstack([self._first_samples, samples[:2]])
+        if self._first_samples.shape[1] < WATCHED_SAMPLES:
+            return
+        for channel, signal in zip(self.channels, self._first_samples, strict=False):
+            if rate_hz := conversion_rate_hz(signal):
+                raise SourceError(
+                    SourceFault.COERCED_RATE,
+                    f"DAQ {self._settings.device} converts the {channel.name} only {rate_hz:.0f} times a "
+                    "second and repeats each sample, as slow modules such as the NI 9219 do: use a device "
+                    "that converts at 1 kHz, such as the PCIe-6323.",
+                )
 
     def _check_pace(self, acquired_samples: int, host_s: float) -> None:
         """Count samples against the host's clock, in case the driver misreports its rate."""

@@ -8,22 +8,27 @@
  */
 #define _GNU_SOURCE
 #include <fcntl.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
 enum { INPUTS = 8, GROUP_BY_CHANNEL = 0, VOLTS_PER_G = 12510 };
+enum { POLL = 12524, YIELD = 12525, SLEEP = 12547 };
+enum { ABORTS = 1, HANGS, SPINS };
 
 enum {
     TASK_NAME = 4726,
     AVAILABLE_SAMPLES = 4643,
     SAMPLE_CLOCK_RATE = 4932,
+    WAIT_MODE = 8754,
     FILTER_DELAY = 12269,
     FILTER_DELAY_UNITS = 12401,
 };
@@ -44,7 +49,8 @@ enum {
 
 /* Mirrors _State in standin.py, which says what each field means. */
 struct state {
-    double reported_hz, true_hz, filter_delay_s, stalled_host_s, first_sample_host_s;
+    double reported_hz, true_hz, filter_delay_s, stalled_host_s, first_sample_host_s, delay_s;
+    int64_t batch_samples, conversion_samples, on_load, on_read;
     int64_t manual, manual_samples, unplugged, unplug_count, reserved, lacks_iepe;
     int64_t start_code, read_code, tuning_code, short_reads;
     int64_t open_tasks, starts, samples_read;
@@ -54,7 +60,7 @@ struct task {
     volatile struct state *state;
     const double *volts;
     size_t frames;
-    int calls_fd, channels, running, input[INPUTS];
+    int calls_fd, channels, running, wait_mode, input[INPUTS];
     double range_v[INPUTS], units_per_v[INPUTS], first_sample_host_s;
     int64_t unplug_count, buffer_samples, read;
 };
@@ -96,6 +102,22 @@ static void *map(const char *name, size_t *bytes) {
     return memory;
 }
 
+static void misbehave(int64_t how) {
+    if (how == ABORTS) {
+        fputs("libnipalu.so failed to initialize\n", stderr);
+        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        abort();
+    }
+    while (how == HANGS) pause();
+    while (how == SPINS) host_s();
+}
+
+/* NI's libraries reach for their kernel modules as they load, and abort if that fails. */
+__attribute__((constructor)) static void on_load(void) {
+    size_t bytes;
+    if (getenv("NI_STANDIN")) misbehave(((struct state *)map("state", &bytes))->on_load);
+}
+
 /* A task does not survive an unplugging, even when the device comes back. */
 static int is_dead(const struct task *task) {
     return task->state->unplugged || task->state->unplug_count != task->unplug_count;
@@ -104,8 +126,15 @@ static int is_dead(const struct task *task) {
 static int64_t waiting_samples(const struct task *task) {
     if (task->state->manual) return task->state->manual_samples - task->read;
     double stalled_s = task->state->stalled_host_s;
-    double elapsed_s = (stalled_s ? stalled_s : host_s()) - task->first_sample_host_s;
-    return (elapsed_s < 0 ? 0 : (int64_t)(elapsed_s * task->state->true_hz) + 1) - task->read;
+    double elapsed_s = (stalled_s ? stalled_s : host_s()) - task->first_sample_host_s - task->state->delay_s;
+    int64_t taken = elapsed_s < 0 ? 0 : (int64_t)(elapsed_s * task->state->true_hz) + 1;
+    return taken - taken % task->state->batch_samples - task->read;
+}
+
+/* When the batch that holds this sample reaches the host. */
+static double arrival_host_s(const struct task *task, int64_t sample) {
+    int64_t batch = task->state->batch_samples, last = sample - sample % batch + batch - 1;
+    return task->first_sample_host_s + task->state->delay_s + last / task->state->true_hz;
 }
 
 int32_t DAQmxGetSystemInfoAttribute(int32_t attribute, uint32_t *version) {
@@ -194,8 +223,11 @@ int32_t DAQmxGetTimingAttribute(struct task *task, int32_t attribute, double *va
 }
 
 static int32_t tune(struct task *task, int32_t attribute, va_list value) {
-    if (!task->state->tuning_code) dprintf(task->calls_fd, "set %d=%d\n", attribute, va_arg(value, int));
-    return status(task->state->tuning_code);
+    if (task->state->tuning_code) return status(task->state->tuning_code);
+    int chosen = va_arg(value, int);
+    dprintf(task->calls_fd, "set %d=%d\n", attribute, chosen);
+    if (attribute == WAIT_MODE) task->wait_mode = chosen;
+    return 0;
 }
 
 int32_t DAQmxSetChanAttribute(struct task *task, const char *channel, int32_t attribute, ...) {
@@ -248,7 +280,9 @@ static int32_t await_samples(struct task *task, int count, double timeout_s) {
         if (waiting > task->buffer_samples) return OVERWRITTEN;
         if (waiting >= count) return 0;
         if (now_s >= deadline_s) return TIMED_OUT;
-        double due_s = task->first_sample_host_s + (task->read + count - 1) / task->state->true_hz;
+        if (task->wait_mode == YIELD) sched_yield();
+        if (task->wait_mode == YIELD || task->wait_mode == POLL) continue;
+        double due_s = task->wait_mode == SLEEP ? now_s + 0.001 : arrival_host_s(task, task->read + count - 1);
         if (task->state->manual || due_s <= now_s) due_s = now_s + 0.0005;
         sleep_until(due_s < deadline_s ? due_s : deadline_s);
     }
@@ -257,6 +291,7 @@ static int32_t await_samples(struct task *task, int count, double timeout_s) {
 int32_t DAQmxReadAnalogF64(struct task *task, int count, double timeout_s, int fill_mode, double *out,
                            uint32_t capacity, int *received, void *unused) {
     *received = 0;
+    misbehave(__atomic_exchange_n(&task->state->on_read, 0, __ATOMIC_SEQ_CST));
     if (!task->running) return status(NOT_RUNNING);
     if (count < 1 || fill_mode != GROUP_BY_CHANNEL) return status(BAD_VALUE);
     if (capacity < (uint32_t)(count * task->channels)) return status(ARRAY_TOO_SMALL);
@@ -268,7 +303,8 @@ int32_t DAQmxReadAnalogF64(struct task *task, int count, double timeout_s, int f
     for (int channel = 0; channel < task->channels; channel++) {
         double range_v = task->range_v[channel];
         for (int i = 0; i < count; i++) {
-            double v = task->volts[(task->read + i) % task->frames * INPUTS + task->input[channel]];
+            int64_t converted = task->read + i - (task->read + i) % task->state->conversion_samples;
+            double v = task->volts[converted % task->frames * INPUTS + task->input[channel]];
             v = v > range_v ? range_v : v < -range_v ? -range_v : v;
             out[channel * count + i] = v * task->units_per_v[channel];
         }

@@ -15,15 +15,22 @@ import os
 import shutil
 import subprocess
 import time
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-__all__ = ["StandInDaq", "build_library"]
+__all__ = ["Misbehaviour", "StandInDaq", "build_library"]
 
 INPUTS = 8
 SONAME = "libnidaqmx.so.1"
+
+
+class Misbehaviour(IntEnum):
+    ABORTS = 1
+    HANGS = 2
+    SPINS = 3
 
 
 class _State(ctypes.Structure):
@@ -33,6 +40,11 @@ class _State(ctypes.Structure):
         ("filter_delay_s", ctypes.c_double),  # 0: the property is unsupported
         ("stalled_host_s", ctypes.c_double),  # 0: not stalled
         ("first_sample_host_s", ctypes.c_double),
+        ("delay_s", ctypes.c_double),  # on the way to the host, where no property shows it
+        ("batch_samples", ctypes.c_int64),  # they reach the host only this many at a time
+        ("conversion_samples", ctypes.c_int64),  # each conversion is repeated to fill this many
+        ("on_load", ctypes.c_int64),  # a Misbehaviour, whenever the library is loaded
+        ("on_read", ctypes.c_int64),  # a Misbehaviour, in the next read only
         ("manual", ctypes.c_int64),  # samples come from manual_samples and not from the clock
         ("manual_samples", ctypes.c_int64),
         ("unplugged", ctypes.c_int64),
@@ -77,6 +89,7 @@ class StandInDaq:
             file.truncate(ctypes.sizeof(_State))
             self.state = _State.from_buffer(mmap.mmap(file.fileno(), 0))
         self.state.reported_hz = self.state.true_hz = 1000
+        self.state.batch_samples = self.state.conversion_samples = 1
         self.play([[0.0]])
 
     def play(self, volts):

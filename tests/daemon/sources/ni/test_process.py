@@ -38,7 +38,7 @@ def test_a_missing_driver_says_how_to_install_it():
     with python(hide + READ_UNTIL_FAILURE, os.environ) as process:
         output = process.stdout.read()
     assert output.startswith("missing_driver ")
-    assert "installdriver" in output
+    assert f"{sys.executable} -m nidaqmx installdriver" in output
     assert process.returncode == 0
 
 

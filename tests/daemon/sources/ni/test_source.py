@@ -116,6 +116,11 @@ def test_a_silent_stall_ends_the_stream_even_if_samples_return(daq, source):
         *[(code, SourceFault.RESERVED, "close the program") for code in (-50103, -200022)],
         *[(code, SourceFault.OVERFLOW, "port") for code in (-200361, -200010)],
         *[(code, SourceFault.STALLED, "replug") for code in (-200284, -200474)],
+        (-200324, SourceFault.UNPLUGGED, "cable"),
+        (-50808, SourceFault.UNPLUGGED, "USB error"),
+        (-201388, SourceFault.RESERVED, "has not reserved"),
+        (-201420, SourceFault.RESERVED, "another computer"),
+        (-200081, SourceFault.COERCED_RATE, "at 1 kHz"),
         (-200279, SourceFault.OVERFLOW, "real-time priority"),
         (-50152, SourceFault.OTHER, "IOMMU"),
         (-123, SourceFault.OTHER, "replug"),
@@ -189,6 +194,21 @@ def test_a_rate_that_the_driver_misreports_shows_within_seconds(daq, make_source
     error = failure(lambda: read_for(6, true_hz, daq, make_source))
     assert error.kind == SourceFault.COERCED_RATE
     assert f"about {true_hz} Hz" in str(error)
+
+
+@pytest.mark.parametrize(("repeats", "rate_hz"), [(2, 500), (10, 100), (500, 2)])
+def test_a_module_that_repeats_its_conversions_is_refused(daq, make_source, repeats, rate_hz):
+    daq.state.conversion_samples = repeats
+    error = failure(lambda: read_for(4, 1000, daq, make_source))
+    assert error.kind == SourceFault.COERCED_RATE
+    assert f"only {rate_hz} times a second" in str(error)
+
+
+@pytest.mark.parametrize("noise_steps", [0, 0.15, 0.2, 0.5])
+def test_a_flat_or_coarsely_converted_signal_is_not_taken_for_repeats(daq, make_source, noise_steps):
+    daq.play(np.rint(np.random.default_rng(0).normal(0, noise_steps, (2, 4000))) / 100)
+    read_for(4, 1000, daq, make_source)
+    assert daq.state.samples_read >= 4000
 
 
 def test_a_crystal_within_tolerance_is_accepted(daq, make_source):

@@ -1,0 +1,83 @@
+"""A driver that aborts, hangs or spins, under the whole service."""
+
+import os
+import select
+from pathlib import Path
+
+import pytest
+
+from tests.daemon.rig import await_drive, dtvd, wait_for
+from tests.daemon.sources.ni.standin import Misbehaviour
+
+pytestmark = pytest.mark.realtime
+
+# Below the other tests' daemons, whose drivers would otherwise wait behind this one's spin.
+LOW_PRIORITY = ("--set", "service.realtime_priority=10")
+
+
+def driver_pid(daemon):
+    pid = daemon.process.pid
+    return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+
+
+def test_a_driver_that_aborts_as_it_loads_gives_exit_2_and_advice_from_run_and_check(bedside, daq, tmp_path):
+    daq.state.on_load = Misbehaviour.ABORTS
+    daemon = bedside()
+    assert daemon.process.wait(60) == 2
+    (config := tmp_path / "daq.toml").write_text("")
+    checked = dtvd("check", "--config", config, "--state-dir", tmp_path, env=os.environ | daq.environment)
+    assert checked.returncode == 2
+    for said in (daemon.log, checked.stderr):
+        assert "driver crashed (Aborted)" in said
+        assert "Restart the computer" in said
+        assert "Traceback" not in said
+
+
+@pytest.mark.parametrize(
+    "misbehaviour",
+    [Misbehaviour.ABORTS, *(pytest.param(m, marks=pytest.mark.long) for m in list(Misbehaviour)[1:])],
+    ids=lambda misbehaviour: misbehaviour.name.lower(),
+)
+def test_a_driver_that_fails_in_a_read_raises_the_alarm_and_is_replaced(bedside, daq, misbehaviour):
+    with bedside(arguments=LOW_PRIORITY) as daemon:
+        daemon.start()
+        first = driver_pid(daemon)
+        daq.state.on_read = misbehaviour
+        assert daemon.until_alarm("daq_lost", "latched")["mode"] == "fault"
+        assert driver_pid(daemon) != first
+        assert daemon.ask("ack")["status"]["mode"] == "idle"
+        assert daemon.terminate() == 0
+    assert daq.state.starts == 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("wait_mode", ["poll", "yield"])
+def test_a_treatment_runs_and_stops_while_the_driver_spins(bedside, firmware, wait_mode):
+    with bedside(arguments=("--set", f"daq.tuning.wait_mode={wait_mode}", *LOW_PRIORITY)) as daemon:
+        wait_for(lambda: os.sched_getscheduler(driver_pid(daemon)) == os.SCHED_OTHER, "the demotion")
+        assert "keeps a core busy" in daemon.log or not daemon.status()["realtime_priority"]
+        daemon.start()
+        daemon.await_burst(firmware)
+        assert daemon.ask("stop")["status"]["mode"] == "idle"
+        await_drive(firmware, on=False)
+
+
+def test_a_hung_driver_ranks_below_the_daemon_and_does_not_outlive_it(bedside, daq):
+    with bedside() as daemon:
+        priority, pid = daemon.status()["realtime_priority"], driver_pid(daemon)
+        assert os.sched_getparam(pid).sched_priority == max(priority - 1, 0)
+        assert "libnidaqmx" not in Path(f"/proc/{daemon.process.pid}/maps").read_text()
+        driver = os.pidfd_open(pid)
+        daq.state.on_read = Misbehaviour.HANGS
+        wait_for(lambda: not daq.state.on_read, "the hang")
+    assert select.select([driver], [], [], 30)[0]
+    os.close(driver)
+
+
+@pytest.mark.long
+def test_the_drivers_warnings_reach_the_log_and_a_clean_exit_frees_the_device(bedside, daq):
+    daq.state.tuning_code = -200452
+    with bedside(arguments=("--set", "daq.tuning.usb_transfer_count=2")) as daemon:
+        assert daemon.terminate() == 0
+    assert "has no ai_usb_xfer_req_count" in daemon.log
+    assert daq.state.open_tasks == 0
