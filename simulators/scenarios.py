@@ -132,4 +132,24 @@ SCENARIOS: dict[str, Scenario] = {
     "gallop": Scenario("Third and fourth heart sounds throughout", third_sound=0.6, fourth_sound=0.5),
     "left-block": Scenario("Left bundle-branch block throughout", bundle_branch_block="left", onset_s=0),
     "right-block": Scenario("Right bundle-branch block throughout", bundle_branch_block="right", onset_s=0),
+    "paced-atrial": Scenario("The atria are paced throughout", pacing="atrial", onset_s=0),
+    "paced-ventricular": Scenario("The ventricles are paced throughout", pacing="ventricular", onset_s=0),
+    "paced-dual": Scenario("Atria and ventricles are paced throughout", pacing="dual", onset_s=0),
+    "pacing-begins": Scenario("At 45 s a dual-chamber pacemaker begins to pace", pacing="dual"),
+    "tall-p": Scenario(
+        "Peaked P waves taller than the QRS throughout", p_wave_height=1.5, p_wave_ms=70, onset_s=0
+    ),
+    "late-ecg": Scenario("The ECG arrives 80 ms after the SCG throughout", ecg_delay_ms=80, onset_s=0),
+    "early-ecg": Scenario("The ECG arrives 220 ms before the SCG throughout", ecg_delay_ms=-220, onset_s=0),
+    "swapped-cables": Scenario("The ECG and the SCG are on each other's input", swapped_cables=True),
+    "railway-hum": Scenario("0.2 mV of 16.7 Hz hum on the ECG throughout", mains_mv=0.2, mains_hz=16.7),
+    "ventricular-tachycardia": Scenario(
+        "A run of ventricular tachycardia from 45 s to 55 s", rhythm="ventricular-tachycardia", duration_s=10
+    ),
+    "ventricular-flutter": Scenario(
+        "Ventricular flutter from 45 s to 60 s", rhythm="ventricular-flutter", duration_s=15
+    ),
+    "ventricular-fibrillation": Scenario(
+        "The ventricles fibrillate from 45 s", rhythm="ventricular-fibrillation"
+    ),
 }

@@ -14,6 +14,7 @@ from dtvd.offline.closed_loop import treat
 from simulators.patient import Patient
 from simulators.scenarios import SCENARIOS
 from tests import synthetic
+from tests.offline.test_difficult_patients import DIFFICULT
 
 ONSET_MS = 20_000  # sooner than the scenarios' own, to save time; at 80 bpm bursts have begun by then
 
@@ -45,7 +46,6 @@ def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
 
 
 UNDISTURBING = ["steady", "st-elevation", "tall-t", "mains", "mains-60"]
-PERSONAL = ["breath-hold", "gallop", "left-block", "right-block"]  # see test_difficult_patients.py
 RATE_CHANGES = ["rate-step", "rate-ramp"]
 ARRHYTHMIAS = ["bigeminy", "fibrillation"]
 FAULTS = {  # the alarm, and the ms within which it must come
@@ -62,7 +62,7 @@ def test_every_scenario_has_its_expectation():
         *RATE_CHANGES,
         *ARRHYTHMIAS,
         *FAULTS,
-        *PERSONAL,
+        *DIFFICULT,
         "ectopy",
         "loose-accelerometer",
     } == {*SCENARIOS}

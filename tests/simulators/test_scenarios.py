@@ -7,6 +7,7 @@ from simulators.patient import Patient
 from simulators.scenarios import SCENARIOS
 
 FROM_THE_START = {"st-elevation", "tall-t", "loose-accelerometer", "mains", "mains-60", "gallop"}
+FROM_THE_START |= {"railway-hum", "swapped-cables"}
 
 
 def run(name, seconds=120, **changes):
