@@ -94,7 +94,7 @@ class Choice:
         try:
             return self._channels(reader, index, need_scg, want_respiration)
         except BadInput as error:
-            if reader.stated_hz or any(signal.rate_hz for signal in reader.signals.values()):
+            if reader.stated_hz or {signal.rate_hz for signal in reader.signals.values()} != {None}:
                 raise
             # One message should name every option that is needed.
             cause, mark, listing = str(error).partition("; the channels are")

@@ -11,7 +11,8 @@ from dtvd.sessions.reader import is_session
 
 __all__ = ["recording_named", "recordings_in"]
 
-_NOT_SIGNALS = ("index.csv", "readme.txt", "license.txt", "sha256sums.txt")
+_OFTEN_NOTES = (".xlsx", ".xlsm", ".npy", ".npz")  # beside a recording of the same name: notes or results
+_NOT_SIGNALS = ("index.csv", "index.xlsx", "readme.txt", "license.txt", "sha256sums.txt")
 
 
 def recordings_in(folder: Path, pass_over: Callable[[Path], bool]) -> Iterator[Path]:
@@ -36,10 +37,13 @@ def recordings_in(folder: Path, pass_over: Callable[[Path], bool]) -> Iterator[P
 def recording_named(stem: Path) -> Path:
     """The one recording with this name, whatever its suffix."""
     found = list(recordings_in(stem.parent, lambda entry: stem.name not in (entry.name, entry.stem)))
+    found = [path for path in found if path.suffix.lower() not in _OFTEN_NOTES] or found
     with blamed_on(stem):
         if len(found) != 1:
             names = " and ".join(path.name for path in found)
-            raise BadInput(f"could be {names}: keep one" if found else "no recording has this name")
+            raise BadInput(
+                f"this name fits {names}; keep only one of them" if found else "no recording has this name"
+            )
     return found[0]
 
 

@@ -27,38 +27,43 @@ __all__ = ["first_times", "fit_grid", "without_jitter"]
 FIT_ROWS = 30_000  # with times in whole ms, enough to hold an odd rate to about 1 ms an hour
 _RARE = 0.01  # odd steps that are rarer than this are faults, not rounding
 _JITTER_S = 0.002  # times may stray this far, or one period: well inside the guards around systole
+_WITHIN_PACKET = 0.25  # of the mean step; no sampling clock is this uneven
+_LONGEST_RUSH_ROWS = 500  # more rows between waits are stretches of signal between gaps, and not packets
+_USUAL_HZ = 700  # with the unit that comes nearest to this, any usual rate is read correctly
 _UNITS_S = (60.0, 1.0, 1e-3, 1e-6, 1e-9)
 
 
 def fit_grid(times: Samples, line_numbers: Integers, unit_s: float | None, stated_hz: float | None) -> Grid:
     """Fit the first rows' times. Without a unit they are seconds, unless `stated_hz` shows otherwise."""
-    changes = np.flatnonzero(np.diff(times, prepend=-math.inf))
-    per_packet = 2 < len(changes) <= 0.6 * len(times)  # most rows repeat the time of the row before
+    packets = _packet_starts(times)
+    per_packet = 2 < len(packets) <= 0.6 * len(times)
+    period = _rough_period(times[packets], packets)
     try:
         grid = _fit_steady(times, line_numbers, unit_s, stated_hz)
-        if per_packet:
-            SampleNumberer(grid).place(times, line_numbers)
-        return grid
-    except BadInput as error:
-        # Stamps too uneven to give a rate can still confirm one.
-        if not 0 < (period := _rough_period(times[changes], changes)) < math.inf:
-            raise
-        if stated_hz:
-            unit_s = unit_s or _unit_implied_by(stated_hz, period)
-            if math.isclose(period * unit_s * stated_hz, 1, rel_tol=ROUGH_AGREEMENT):
-                return _loose_grid(times[changes], stated_hz, unit_s, per_packet)
         if not per_packet:
+            return grid
+        # Times that merely have too few digits look like packets too, but they do fit a steady clock.
+        SampleNumberer(grid).place(times, line_numbers)
+        if grid.period > _WITHIN_PACKET * period:
+            return grid
+    except BadInput:
+        if not (0 < period < math.inf and (per_packet or _confirms(stated_hz, period, unit_s))):
             raise
-        unit_s = unit_s or _unit_implied_by(1000, period)  # usable rates span less than two units
-        if stated_hz:
-            raise BadInput(
-                f"--rate {stated_hz:g} contradicts the time column, which gives about {1 / (period * unit_s):.4g} Hz"
-            ) from error
+
+    # Stamps that are too uneven to give a rate can still confirm one.
+    if stated_hz and _confirms(stated_hz, period, unit_s):
+        return _loose_grid(
+            times[packets], stated_hz, unit_s or _unit_implied_by(stated_hz, period), per_packet
+        )
+    rough_hz = 1 / (period * (unit_s or _nearest_unit(_USUAL_HZ, period)))
+    if stated_hz:
         raise BadInput(
-            f"its times are stamped once for each packet of about {len(times) / len(changes):.0f} rows, so "
-            f"they give the rate only roughly, as {1 / (period * unit_s):.4g} Hz; "
-            "give the exact rate with --rate"
-        ) from error
+            f"--rate {stated_hz:g} contradicts the time column, which gives about {rough_hz:.4g} Hz"
+        )
+    raise BadInput(
+        f"its times are stamped once for each packet of about {len(times) / len(packets):.0f} rows, so they "
+        f"give the rate only roughly, as {rough_hz:.4g} Hz; give the exact rate with --rate"
+    )
 
 
 def without_jitter(times: Samples, gaps: NDArray[np.bool_]) -> tuple[Samples, float]:
@@ -66,6 +71,20 @@ def without_jitter(times: Samples, gaps: NDArray[np.bool_]) -> tuple[Samples, fl
     period = _fit_period(elapsed := times - times[0], gaps)
     rows = _centred(np.arange(len(times), dtype=np.float64), gaps)
     return times - _centred(elapsed, gaps) + period * rows, period
+
+
+def _packet_starts(times: Samples) -> Integers:
+    """The rows of a packet share one time, or are stamped in a rush as the host unpacks them."""
+    steps = np.abs(np.diff(times, prepend=-math.inf))
+    after_wait = np.flatnonzero(steps > _WITHIN_PACKET * _rough_period(times, np.arange(len(times))))
+    return after_wait if len(times) <= _LONGEST_RUSH_ROWS * len(after_wait) else np.flatnonzero(steps)
+
+
+def _confirms(rate_hz: float | None, period: float, unit_s: float | None) -> bool:
+    if not rate_hz:
+        return False
+    period_s = period * (unit_s or _unit_implied_by(rate_hz, period))
+    return math.isclose(period_s * rate_hz, 1, rel_tol=ROUGH_AGREEMENT)
 
 
 def _rough_period(stamps: Samples, rows: Integers) -> float:
@@ -189,4 +208,8 @@ def _spread(elapsed: Samples, gaps: NDArray[np.bool_], period: float) -> float:
 def _unit_implied_by(stated_hz: float, period: float) -> float:
     if math.isclose(period, 1, rel_tol=1e-9):
         return 1 / stated_hz  # the column counts samples
-    return min(_UNITS_S, key=lambda unit_s: abs(math.log(period * unit_s * stated_hz)))
+    return _nearest_unit(stated_hz, period)
+
+
+def _nearest_unit(rate_hz: float, period: float) -> float:
+    return min(_UNITS_S, key=lambda unit_s: abs(math.log(period * unit_s * rate_hz)))

@@ -66,18 +66,19 @@ class Reader(ABC):
 
 def check_channel_count(count: int) -> None:
     if not 0 <= count <= MOST_CHANNELS:
-        raise BadInput(f"claims {count} channels; the limit is {MOST_CHANNELS}")
+        raise BadInput(f"states that it has {count} channels; the limit is {MOST_CHANNELS}")
 
 
 def check_duration(duration_s: float) -> None:
     if not duration_s <= LONGEST_S:
-        raise BadInput(f"claims to last {duration_s / 86_400:.4g} days; the limit is {LONGEST_S // 86_400}")
+        raise BadInput(f"would last {duration_s / 86_400:.4g} days; the limit is {LONGEST_S // 86_400} days")
 
 
 def check_fits_in_memory(samples: int, advice: str) -> None:
     if samples > MOST_SAMPLES_IN_MEMORY:
         raise BadInput(
-            f"claims {samples} samples, and the limit for its kind is {MOST_SAMPLES_IN_MEMORY}; {advice}"
+            f"holds {samples} samples, and the limit for this kind of file is "
+            f"{MOST_SAMPLES_IN_MEMORY}; {advice}"
         )
 
 

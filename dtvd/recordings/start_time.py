@@ -1,5 +1,6 @@
 """When a file's first sample was taken, and so how two files, or two blocks of one, lie in time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -13,6 +14,7 @@ DAY_S = 86_400
 LONGEST_GAP_S = 3600  # beyond it the clock was set, or two separate recordings were joined
 _UNKNOWN_PAUSE_S = 2.0  # longer than a heartbeat, so that no interval is measured across it
 _UNIX_TIMES_S = (1e9, 4e9)  # 2001 to 2096; no counter of elapsed time gets this far
+_SHARED_COUNTER_S = 60  # time columns that start further apart come from two devices' own counters
 _TIME_ZONE_STEP_S = 1800
 _FURTHEST_TIME_ZONE_S = 14 * 3600
 
@@ -50,15 +52,16 @@ class StartTime:
 
 def delay_s(ecg: StartTime | None, scg: StartTime | None, warn: Callable[[str], None]) -> float:
     """How much later the SCG's file starts than the ECG's. Whatever has to be assumed is warned of."""
-    clocks = {start.clock if start else None for start in (ecg, scg)}
+    delay = scg.seconds - ecg.seconds if ecg and scg else math.nan
+    clocks = {start.clock for start in (ecg, scg) if start}
     uncertain = Clock.ELAPSED in clocks
-    if not (ecg and scg) or (uncertain and (len(clocks) > 1 or ecg == scg)):
+    shared = len(clocks) == 1 and 0 < abs(delay) <= _SHARED_COUNTER_S
+    if not (ecg and scg and math.isfinite(delay)) or (uncertain and not shared):
         warn(
             "the ECG and SCG files do not both state a start time, so they were aligned at their first "
             "samples; the results are valid only if both recordings started at the same instant"
         )
         return 0.0
-    delay = scg.seconds - ecg.seconds
     if uncertain:
         warn(
             f"the ECG and SCG files were aligned by their time columns, which start {abs(delay):g} s apart; "

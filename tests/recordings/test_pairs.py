@@ -103,6 +103,21 @@ def test_files_that_do_not_belong_together_are_refused(name, later_s, cause, tmp
         read(hea(tmp_path, "ecg", ECG, START), scg_from=second)
 
 
+@pytest.mark.parametrize(
+    ("first_s", "first_row", "warning"), [(0.1, 100, "time columns"), (590, 0, "first samples")]
+)
+def test_time_columns_align_two_files_only_if_they_start_close_together(
+    first_s, first_row, warning, tmp_path
+):
+    def table(name, signal, first_s):
+        rows = [f"{first_s + row / 1000:.3f},{value}\n" for row, value in enumerate(signal)]
+        return text(tmp_path, name, f"time,{name}\n" + "".join(rows))
+
+    recording = open_recording(table("ECG", ECG, 0), scg_from=table("SCG", SCG[first_row:], first_s))
+    assert_same(whole(recording)[:, first_row:], SIGNALS[:, first_row:])
+    assert warning in recording.warnings[0]
+
+
 def test_the_rate_is_for_the_file_that_states_none(tmp_path, read):
     np.save(second := tmp_path / "bare.npy", np.arange(0, 600, 2)[::-1])
     found = read(hea(tmp_path, "ecg", ECG, None), scg_from=second, rate_hz=500)

@@ -47,8 +47,9 @@ class AcqReader(Reader):
         segments = [marker for marker in datafile.event_markers or [] if marker.type_code == _SEGMENT]
         if segments and not segments[0].sample_index and segments[0].date_created_utc:
             self.start = StartTime.at(segments[0].date_created_utc)
-        if len(segments) > 1:
-            self.warn(f"holds {len(segments)} appended segments, which were joined without their pauses")
+        # A saved selection keeps the markers from before it, with negative positions stored as unsigned.
+        if any(0 < marker.sample_index < 2**31 for marker in segments):
+            self.warn("holds appended segments, which were joined without the pauses between them")
 
     def chunks(self, channels: Sequence[int]) -> Chunks:
         with self.path.open("rb") as file:

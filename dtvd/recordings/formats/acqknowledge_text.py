@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from dtvd.file_errors import BadInput
+from dtvd.recordings.formats.csv.cells import is_missing, to_number
 from dtvd.recordings.formats.csv.layout import Layout, body_layout, split_cells
 from dtvd.recordings.formats.csv.preamble import stated_start, to_rate_hz
 from dtvd.recordings.formats.csv.reader import CsvReader
@@ -23,8 +24,7 @@ __all__ = ["AcqKnowledgeTextReader"]
 _PADDING = '\t;,| "'
 _INTERVAL = re.compile(r"[\d.,]+(e[-+]?\d+)? *\w+/sample", re.IGNORECASE)
 _CHANNELS = re.compile(r"(\d{1,9}) +channels?", re.IGNORECASE)
-_HEADING = re.compile(r'(\w*[\t;,| "]+)??CH\d+([\t;,| "]+CH\d+)*')
-_COUNT = re.compile(r"([1-9]\d{0,11})([.,]0*)?( samples)?")
+_HEADING = re.compile(r'(\w*[\t;,| "]+)??CH\d+([\t;,| "]+CH\d+)*', re.IGNORECASE)
 
 
 class AcqKnowledgeTextReader(CsvReader):
@@ -67,7 +67,7 @@ class AcqKnowledgeTextReader(CsvReader):
         # A channel may itself be named CH1, so the last such line is the heading. Old versions have none.
         listed_to = headings[-1] if headings else listed_at + 2 * count
         heading = re.findall(r"\w+", bare[listed_to]) if headings else []
-        numbered = [name for name in heading if re.fullmatch(r"CH\d+", name)]
+        numbered = [name for name in heading if _HEADING.fullmatch(name)]
         names, units = _names_and_units(bare[listed_at:listed_to], count) or (numbered, [""] * len(numbered))
         if not names:
             raise BadInput("has an AcqKnowledge header that does not list its channels")
@@ -75,10 +75,11 @@ class AcqKnowledgeTextReader(CsvReader):
         first = next((at for at in range(listed_to + bool(headings), len(lines)) if bare[at]), len(lines))
         body = body_layout(lines[first:], first)
         if headings and first < len(lines):
-            cells = filter(None, split_cells(lines[first], body.delimiter))
-            counts = list(map(_COUNT.fullmatch, cells))
-            if len(counts) == len(names) and all(counts):
-                self._counts = [int(match[1]) for match in counts if match]
+            cells = [cell for cell in split_cells(lines[first], body.delimiter) if not is_missing(cell)]
+            counts = list(filter(None, map(_count, cells)))
+            # However a spreadsheet has formatted the counts, they are whole numbers or all alike.
+            if len(cells) <= len(names) and (len(counts) == len(cells) or len(set(cells)) == 1 < len(cells)):
+                self._counts = counts if len(counts) == len(names) else []
                 body = body_layout(lines[first + 1 :], first + 1)
         has_time = len(heading) > len(numbered) if headings else len(body.names) > len(names)
         if len(body.names) > len(names) + has_time:
@@ -96,7 +97,14 @@ class AcqKnowledgeTextReader(CsvReader):
 
 def _names_and_units(lines: list[str], count: int) -> tuple[list[str], list[str]] | None:
     """A channel without a unit has a blank line, but blank lines also come from saving the file again."""
-    for kept in (lines, list(filter(None, lines))):
-        if len(kept) == 2 * count > 0:
-            return kept[::2], kept[1::2]
-    return None
+    filled = list(filter(None, lines))
+    kept = filled if len(filled) == 2 * count else lines[: 2 * count]
+    return (kept[::2], kept[1::2]) if len(kept) == 2 * count > 0 and all(kept[::2]) else None
+
+
+def _count(cell: str) -> int | None:
+    try:
+        number = to_number(cell.removesuffix("samples"), decimal_comma="," in cell)
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and number > 0 else None

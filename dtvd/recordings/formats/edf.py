@@ -57,7 +57,7 @@ class EdfReader(Reader):
             raise BadInput("holds no signals: only annotations, or a header without a duration")
         if self._record_bytes > _LARGEST_RECORD_BYTES:
             raise BadInput(
-                f"claims data records of {self._record_bytes} bytes; the limit is {_LARGEST_RECORD_BYTES}"
+                f"has data records of {self._record_bytes} bytes; the limit is {_LARGEST_RECORD_BYTES}"
             )
         check_duration(stated * self._record_s)
         self._records, torn = divmod(max(0, path.stat().st_size - len(self._header)), self._record_bytes)

@@ -18,7 +18,8 @@ from dtvd.recordings.start_time import DAY_S, Clock, StartTime
 
 __all__ = ["LabChartTextReader"]
 
-_KEY = re.compile(r'[ "]*([A-Za-z]+)=[ "]*([\t;,|]?)')
+_KEY = re.compile(r'[ "]*([A-Za-z][A-Za-z ]*)=[ "]*([\t;,|]?)')
+_ROW = re.compile(r'[\t;,| "]*([-+\u2212]?[.,]?\d[-+\d.,:/e]*|NaN)"?([\t;,| ]|$)', re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([./-])\w{1,3}\1\d{1,4}")
 _EXCEL_DAYS_TO_1970 = 25_569
 
@@ -33,9 +34,9 @@ class LabChartTextReader(CsvReader):
     def _later_layout(self, lines: list[str]) -> Layout:
         layout, first = _layout(lines, self._layout), self._layout
         if layout.rate_hz != first.rate_hz:
-            raise BadInput("has another rate than the first block; export the blocks to separate files")
+            raise BadInput("has a different rate from the first block; export the blocks to separate files")
         if layout.sample_rows and layout.time_column != first.time_column:
-            raise BadInput("has other columns than the first block; export the blocks to separate files")
+            raise BadInput("has different columns from the first block; export the blocks to separate files")
         return layout
 
     def _columns(self, layout: Layout, channels: Sequence[int]) -> list[int]:
@@ -68,13 +69,11 @@ def _layout(lines: list[str], first: Layout | None = None) -> Layout:
     begin, opening = next(((at, match) for at, match in enumerate(matches) if match), (0, None))
     if not opening:
         raise BadInput("has no LabChart header")
-    end = begin + len(
-        list(takewhile(lambda at: matches[at] or not lines[at].strip('\t;,| "'), range(begin, len(lines))))
-    )
+    end = next((at for at in range(begin, len(lines)) if _ROW.match(lines[at])), len(lines))
     rows = list(takewhile(lambda line: not _KEY.match(line), lines[end:]))
     separator = next((match[2] for match in matches[begin:end] if match and match[2]), None)
     keys = {
-        match[1]: split_cells(line, separator)[1:]
+        match[1].replace(" ", ""): split_cells(line, separator)[1:]
         if match[2]
         else split_cells(line[match.end() :], separator)
         for match, line in zip(matches[begin:end], lines[begin:end], strict=True)

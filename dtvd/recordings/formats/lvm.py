@@ -72,7 +72,7 @@ class LvmReader(Reader):
             at for at, name in enumerate(heading) if at and name not in (_HEADING, "Comment", "")
         ]
         check_channel_count(len(self._columns))
-        with library_errors("its Delta_X is no number"):
+        with library_errors("its Delta_X is not a number"):
             self._nominal_hz = [_rate_hz(_cell(first.tags, "Delta_X", c), stated_hz) for c in self._columns]
         has_x = bool(first.lines[0].split(self._delimiter)[0].strip())
         self._x_columns = [
@@ -137,7 +137,7 @@ class LvmReader(Reader):
         for batch in self._batches():
             if batch.tags.get(_HEADING) != self._heading:
                 raise BadInput(
-                    f"line {batch.line_numbers[0]}: this segment has other channels than the first"
+                    f"line {batch.line_numbers[0]}: this segment has different channels from the first"
                 )
             values, filled = self._numbers(batch, column)
             kept = (
@@ -158,7 +158,7 @@ class LvmReader(Reader):
             elif batch.tags is not tags:
                 if _cell(batch.tags, "Delta_X", column) != _cell(tags, "Delta_X", column):
                     raise BadInput(
-                        f"line {batch.line_numbers[0]}: this segment has another rate than the first"
+                        f"line {batch.line_numbers[0]}: this segment has a different rate from the first"
                     )
                 if times[0] + offset <= last:
                     stamps = _stamps_s(batch.tags, column)

@@ -37,7 +37,7 @@ class TdmsReader(NamedArrayReader):
                     _named_array(channel, ambiguous=names.count(channel.name) > 1) for channel in channels
                 ]
             if sum(vector.samples for vector in vectors) > 8 * self.path.stat().st_size:
-                raise BadInput("claims more samples than it has bits")
+                raise BadInput("is damaged: it states more samples than a file of its size can hold")
             if tdms.file_status.incomplete_final_segment:
                 self.warn("is cut off in its last segment, which was read as far as it is whole")
             yield vectors

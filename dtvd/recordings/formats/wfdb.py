@@ -133,11 +133,11 @@ class WfdbReader(Reader):
         elif names == own:
             signals = {c: c for c in channels}
         else:
-            raise BadInput(f"segment {header_path.name} has other signals than the first")
+            raise BadInput(f"segment {header_path.name} has different signals from the first")
         if header.fs != self._frame_rate_hz or any(
             header.samps_per_frame[signal] != self._samples_per_frame[c] for c, signal in signals.items()
         ):
-            raise BadInput(f"segment {header_path.name} has another rate than the record")
+            raise BadInput(f"segment {header_path.name} has a different rate from the record")
         return signals
 
 

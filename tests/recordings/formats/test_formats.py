@@ -2,6 +2,8 @@
 
 import contextlib
 import struct
+import subprocess
+import sys
 
 import bioread
 import numpy as np
@@ -154,8 +156,8 @@ def test_a_pause_in_a_discontinuous_edf_is_lost_signal(name, tmp_path, read):
 @pytest.mark.parametrize(
     ("place", "field", "cause"),
     [
-        (236, b"99999999", "claims to last"),
-        (252, b"9999", "claims 9999 channels"),
+        (236, b"99999999", "would last"),
+        (252, b"9999", "has 9999 channels"),
         (688, b"99999999" * 2, "data records of"),
     ],
 )
@@ -180,7 +182,7 @@ def test_other_headers_with_absurd_sizes_are_refused_on_opening(tmp_path):
     )
     (wide := tmp_path / "a.csv").write_text((",".join(["1"] * 2000) + "\n") * 5)
     for path in (header, biopac, matlab, wide):
-        with pytest.raises(RecordingError, match=r"claims .* limit"):
+        with pytest.raises(RecordingError, match=r"(would last|holds|has) .* limit"):
             open_recording(path)
 
 
@@ -271,3 +273,12 @@ def test_a_compressed_biopac_file_with_three_rates(real_data):
     ecg = np.concatenate([block[0] for block in open_recording(path, scg="3").blocks()])
     np.testing.assert_array_equal(ecg, bioread.read_file(str(path)).channels[1].data[: len(ecg)])
     assert len(ecg) > 61_800
+
+
+@pytest.mark.parametrize("name", ["text.csv", "plain.edf"])
+def test_info_imports_neither_the_controller_nor_another_formats_library(name, tmp_path):
+    WRITERS[name](tmp_path / name, ECG[:1000], SCG[:1000], 1000)
+    command = [sys.executable, "-X", "importtime", "-m", "dtvd", "info", tmp_path / name]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "numpy" in imported
+    assert not {"dtvd.control", "scipy", "pydantic", "matplotlib", "wfdb", "openpyxl", "pyxdf"} & {*imported}

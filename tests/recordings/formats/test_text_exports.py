@@ -47,6 +47,10 @@ LAYOUTS = {
     "AcqKnowledge with decimal commas": BIOPAC.replace(".", ","),
     "AcqKnowledge without a unit": BIOPAC.replace("Volts", ""),
     "AcqKnowledge from a spreadsheet": padded(BIOPAC),
+    "AcqKnowledge with formatted counts": BIOPAC.replace("600\t600", "6.00E+02\t600").replace(
+        "CH1\t", "# supine\nCH1\t"
+    ),
+    "LabChart with a note in its header": LABCHART.replace("TimeFormat", "2nd visit, supine\nTimeFormat"),
     "AcqKnowledge 3": re.sub(r"CH1.*\n.*\n", "", BIOPAC),
     "Student Lab": acqknowledge_text(ECG, SCG, 1000, "sec", delimiter=",", counted=" samples").replace(
         "acq\r\n", "acq\r\nRecording on: 2025-02-21 11:05:38.634\r\n"
@@ -130,7 +134,7 @@ def test_a_repeated_header_begins_a_block(save, read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (FIRST + labchart_block(REST, 500), "the block that begins on line 410 has another rate"),
+        (FIRST + labchart_block(REST, 500), "the block that begins on line 410 has a different rate"),
         (FIRST + labchart_block({"ECG": ECG, "Flow": SCG}, 1000), "a later block has no channel 'SCG'"),
         (LABCHART.replace("\n0.3\t", "\n0.3\t7\t"), "line 310 should have 3 cells"),
         (LABCHART.partition("0\t" + str(ECG[0]))[0], "no rows of numbers"),
@@ -158,6 +162,7 @@ PACKETS = {
     "even": (20, lambda i: 1_700_000_000_000_000 + i // 20 * 20_000),
     "uneven": (20, lambda i: f"{(i // 20 * 20 + LATE_MS[i // 20]) / 1000:.4f}"),
     "long": (730, lambda i: f"{(i // 730 * 730 + LATE_MS[i // 730] / 5) / 1000:.4f}"),
+    "in a rush": (400, lambda i: f"{i // 400 * 0.4 + i % 400 * 2e-5:.6f}"),
     "on the first row only": (20, lambda i: "" if i % 20 else i / 1000 + 0.003),
     "on the last row only": (20, lambda i: i / 1000 if i % 20 == 19 else ""),
 }

@@ -98,7 +98,7 @@ def test_a_missing_or_foreign_segment_is_named(tmp_path, save, refusal):
     path.write_text("whole/2 2 1000 2002\nfirst 1001\nsecond 1001\n")
     assert "second.hea is missing" in refusal(path)
     edited(save("second"), " 1000 ", " 500 ")
-    assert "second.hea has another rate" in refusal(path)
+    assert "second.hea has a different rate" in refusal(path)
     assert "segments have 2002" in refusal(edited(path, "2002", "3000"))
 
 

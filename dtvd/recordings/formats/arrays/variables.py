@@ -1,5 +1,6 @@
 """Signals among a workspace's variables: vectors or a matrix, with the rate in a variable such as `fs`."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -102,6 +103,8 @@ def _rate_hz(variables: Variables, name: str, signal: str) -> float | None:
         )  # as AcqKnowledge exports it
         periods_s = numbers("dt") or {k: v * unit_s for k, v in numbers("isi").items() if unit_s}
         rates_hz = {key: round(1 / period_s, 6) for key, period_s in periods_s.items()}
+    if unusable := [key for key, rate_hz in rates_hz.items() if not 0 < rate_hz < math.inf]:
+        raise BadInput(f"its variable {unusable[0]} does not give a positive rate; correct it or remove it")
     if len(set(rates_hz.values())) > 1:
         raise BadInput(f"its variables {' and '.join(rates_hz)} give different rates; keep the right one")
     return next(iter(rates_hz.values()), None)
