@@ -4,6 +4,7 @@ import os
 import platform
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,12 +14,10 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the stand-ins live with the tests
 
 from tests.avr import AvrProcess
-from tests.daemon.rig import Daemon
+from tests.daemon.rig import NO_WITNESS, Daemon
 from tests.daemon.sources.ni.standin import StandInDaq, build_library
 
 FIRMWARE_PRIORITY = 60  # above the daemon's: a real chip never waits for the host
-# The stand-in driver plays a fixed file, so its accelerometer cannot feel the bursts.
-WITHOUT_WITNESS = "from dtvd.control.witness import Witness\nWitness.dead = False\n"
 
 
 @contextmanager
@@ -32,7 +31,7 @@ def bedside(
         daq.play(volts)
         config = folder / "dtvd.toml"
         config.write_text(f'vibrator.port = "{firmware.port}"\n{settings}')
-        options = {"environment": daq.environment, "prelude": WITHOUT_WITNESS + prelude}
+        options = {"environment": daq.environment, "prelude": NO_WITNESS + prelude}
         with Daemon(folder, "--config", config, **options) as daemon:
             yield daemon, daq, firmware
 
@@ -46,9 +45,18 @@ def quantiles(values_ms: Sequence[float]) -> str:
     return f"n {len(values_ms):6}   p50 {p50:5.2f}   p99 {p99:5.2f}   max {worst:6.2f} ms"
 
 
-def cpu_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+class CpuMeter:
+    def __init__(self, pids: Sequence[int]) -> None:
+        self._pids = pids
+        self._began_s, self._began_cpu_s = time.monotonic(), self._cpu_s()
+
+    def share(self) -> float:
+        """The share of one core that the processes have used together since the meter was made."""
+        return (self._cpu_s() - self._began_cpu_s) / (time.monotonic() - self._began_s)
+
+    def _cpu_s(self) -> float:
+        stats = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in self._pids]
+        return sum(int(fields[11]) + int(fields[12]) for fields in stats) / os.sysconf("SC_CLK_TCK")
 
 
 def memory_mb(pid: int, kind: str) -> float:

@@ -9,6 +9,7 @@ from bedside import bedside, machine
 
 from simulators.patient import Patient
 from tests.daemon.rig import BREAK_THE_CORE, await_drive
+from tests.daemon.sources.ni.standin import Misbehaviour
 
 FAULTS = {
     "kill -9": lambda daemon, daq, firmware: daemon.process.kill(),
@@ -16,6 +17,7 @@ FAULTS = {
     "SIGTERM": lambda daemon, daq, firmware: daemon.process.terminate(),
     "exception in the core": lambda daemon, daq, firmware: daemon.process.send_signal(signal.SIGUSR1),
     "serial line cut": lambda daemon, daq, firmware: firmware.cut_line(),
+    "driver aborted": lambda daemon, daq, firmware: setattr(daq.state, "on_read", Misbehaviour.ABORTS),
     "DAQ stalled": lambda daemon, daq, firmware: daq.stall(),
 }
 

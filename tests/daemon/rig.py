@@ -81,6 +81,12 @@ class Daemon:
         self._probe.close()
 
     @property
+    def pids(self):
+        """The daemon's, then its children's: the NI driver's process or the simulated vibrator's."""
+        pid = self.process.pid
+        return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
+    @property
     def log(self):
         return self._log.read_text()
 

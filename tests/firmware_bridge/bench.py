@@ -25,7 +25,7 @@ def near(board_s, tolerance_s=EDGE_S):
 class Bench:
     def __init__(self, board):
         self.board = board
-        self.now_s = 0.0
+        self.now_s = self._boot_s = 0.0
         self.session = self.sequence = 0
         self.heard = []
         self.edges = []
@@ -37,6 +37,10 @@ class Bench:
         self.welcome = read_welcome(self.heard[-1], nonce)
         self.session, self.sequence = self.welcome.session, 0
         return self
+
+    def reset(self):
+        self.board.reset()
+        self._boot_s = self.now_s
 
     @property
     def pulses(self):
@@ -71,13 +75,14 @@ class Bench:
         return Frame(kind, self.session, self.sequence, payload).encode()
 
     def burst_frame(self, start_s, stop_s, burst_id=1, hz=(50, 50), percent=100, ramp_ms=None):
-        fields = (burst_id, ticks(start_s), ticks(stop_s), *(round(10 * each) for each in hz), percent)
+        edges = (ticks(start_s - self._boot_s), ticks(stop_s - self._boot_s))
+        fields = (burst_id, *edges, *(round(10 * each) for each in hz), percent)
         if ramp_ms is None:
             return self.frame(Kind.BURST, wire.BURST.pack(*fields))
         return self.frame(Kind.RAMPED_BURST, wire.RAMPED_BURST.pack(*fields, ramp_ms))
 
     def lease_frame(self, until_s):
-        return self.frame(Kind.LEASE, wire.LEASE.pack(ticks(until_s)))
+        return self.frame(Kind.LEASE, wire.LEASE.pack(ticks(until_s - self._boot_s)))
 
     def burst(self, *args, **kwargs):
         return self.send(self.burst_frame(*args, **kwargs))

@@ -1,5 +1,7 @@
 """What only the real firmware has: the H-bridge's pins and the watchdog."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from firmware_bridge import Reason, ResetCause
 from firmware_bridge.wire import Kind
 from tests.avr import Pin
 from tests.firmware_bridge.bench import Bench, near
+from tests.firmware_bridge.faults import FAULTS, time_to_off_s
 
 
 @pytest.fixture
@@ -106,3 +109,9 @@ def test_a_flood_at_the_full_baud_rate_does_not_hold_up_an_edge(bench):
     assert bench.pulses == [(near(0.03, 0.001), near(0.05, 0.001))]
     bench.wait(0.05)
     assert bench.ping() == Reason.ACCEPTED
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_drive_is_off_within_50_ms_of_a_fault_at_any_moment(bench, fault):
+    rng = random.Random(0)
+    assert max(time_to_off_s(bench, fault, rng) for _ in range(8)) < 0.05

@@ -15,11 +15,6 @@ pytestmark = pytest.mark.realtime
 LOW_PRIORITY = ("--set", "service.realtime_priority=10")
 
 
-def driver_pid(daemon):
-    pid = daemon.process.pid
-    return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
-
-
 def test_a_driver_that_aborts_as_it_loads_gives_exit_2_and_advice_from_run_and_check(bedside, daq, tmp_path):
     daq.state.on_load = Misbehaviour.ABORTS
     daemon = bedside()
@@ -41,10 +36,10 @@ def test_a_driver_that_aborts_as_it_loads_gives_exit_2_and_advice_from_run_and_c
 def test_a_driver_that_fails_in_a_read_raises_the_alarm_and_is_replaced(bedside, daq, misbehaviour):
     with bedside(arguments=LOW_PRIORITY) as daemon:
         daemon.start()
-        first = driver_pid(daemon)
+        first = daemon.pids[1]
         daq.state.on_read = misbehaviour
         assert daemon.until_alarm("daq_lost", "latched")["mode"] == "fault"
-        assert driver_pid(daemon) != first
+        assert daemon.pids[1] != first
         assert daemon.ask("ack")["status"]["mode"] == "idle"
         assert daemon.terminate() == 0
     assert daq.state.starts == 2
@@ -54,7 +49,7 @@ def test_a_driver_that_fails_in_a_read_raises_the_alarm_and_is_replaced(bedside,
 @pytest.mark.parametrize("wait_mode", ["poll", "yield"])
 def test_a_treatment_runs_and_stops_while_the_driver_spins(bedside, firmware, wait_mode):
     with bedside(arguments=("--set", f"daq.tuning.wait_mode={wait_mode}", *LOW_PRIORITY)) as daemon:
-        wait_for(lambda: os.sched_getscheduler(driver_pid(daemon)) == os.SCHED_OTHER, "the demotion")
+        wait_for(lambda: os.sched_getscheduler(daemon.pids[1]) == os.SCHED_OTHER, "the demotion")
         assert "keeps a core busy" in daemon.log or not daemon.status()["realtime_priority"]
         daemon.start()
         daemon.await_burst(firmware)
@@ -64,7 +59,7 @@ def test_a_treatment_runs_and_stops_while_the_driver_spins(bedside, firmware, wa
 
 def test_a_hung_driver_ranks_below_the_daemon_and_does_not_outlive_it(bedside, daq):
     with bedside() as daemon:
-        priority, pid = daemon.status()["realtime_priority"], driver_pid(daemon)
+        priority, pid = daemon.status()["realtime_priority"], daemon.pids[1]
         assert os.sched_getparam(pid).sched_priority == max(priority - 1, 0)
         assert "libnidaqmx" not in Path(f"/proc/{daemon.process.pid}/maps").read_text()
         driver = os.pidfd_open(pid)
