@@ -1,6 +1,7 @@
 """MATLAB files: a workspace of variables, or what LabChart exports."""
 
 import math
+import os
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,6 @@ from dtvd.recordings.formats.arrays.labchart import labchart_arrays
 from dtvd.recordings.formats.arrays.reader import NamedArray, NamedArrayReader
 from dtvd.recordings.formats.arrays.variables import Variables, named_arrays
 from dtvd.recordings.reader import (
-    LARGEST_UNPACKED_BYTES,
     check_fits_in_memory,
     check_unpacked_size,
     library_errors,
@@ -26,7 +26,9 @@ from dtvd.recordings.reader import (
 __all__ = ["MatReader"]
 
 _DEEPEST = 4  # of structs within structs
-_COMPRESSED = 15  # the type of a variable that zlib has packed
+# The types of the elements that a file is built from.
+_MATRIX, _COMPRESSED = 14, 15
+_TYPES = {*range(1, 8), 9, 12, 13, _MATRIX, 16, 17, 18}
 
 
 class MatReader(NamedArrayReader):
@@ -49,7 +51,7 @@ class MatReader(NamedArrayReader):
     @cached_property
     def _loaded(self) -> Variables:
         """Versions before 7.3 compress each variable whole, so they cannot be read in pieces."""
-        check_unpacked_size(self.path, _unpacked_bytes(self.path))
+        _check_elements(self.path)
         samples = sum(math.prod(shape) for _, shape, _ in io.whosmat(str(self.path)))
         check_fits_in_memory(samples, "save it with -v7.3")
         return dict(_from_scipy(io.loadmat(str(self.path), simplify_cells=True)))
@@ -97,19 +99,22 @@ def _texts(dataset: Any) -> list[str]:
     return ["".join(map(chr, row)).strip() for row in np.atleast_2d(dataset[()].T)]
 
 
-def _unpacked_bytes(path: Path) -> int:
-    """What the compressed variables of a version 5 to 7 file expand to, counted only up to the limit."""
-    total = 0
+def _check_elements(path: Path) -> None:
+    """Of a version 5 to 7 file. SciPy sets no limit on what it unpacks, and crashes on an unknown type."""
+    unpacked_bytes = 0
     with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8 and total <= LARGEST_UNPACKED_BYTES:
+        header = file.read(128)
+        order = {b"IM": "<", b"MI": ">"}.get(header[126:]) if all(header[:4]) else None  # else version 4
+        while order and len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)
             end, inflater = file.tell() + size, zlib.decompressobj()
-            while (
-                kind == _COMPRESSED
-                and total <= LARGEST_UNPACKED_BYTES
-                and (piece := file.read(min(1 << 14, end - file.tell())))
-            ):
-                total += len(inflater.decompress(piece))
+            while kind == _COMPRESSED and (piece := file.read(min(1 << 14, end - file.tell()))):
+                unpacked_bytes += len(inflater.decompress(piece))  # its checksum shows any damage
+                check_unpacked_size(path, unpacked_bytes)
+            while kind == _MATRIX and file.tell() + 8 <= end:
+                inner, size = struct.unpack(f"{order}II", file.read(8))
+                if (inner & 0xFFFF) not in _TYPES:
+                    raise BadInput(f"is damaged at byte {file.tell() - 8}")
+                if inner != _MATRIX and not inner >> 16:  # a small element lies within its own tag
+                    file.seek(size + -size % 8, os.SEEK_CUR)
             file.seek(end)
-    return total

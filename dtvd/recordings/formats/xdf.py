@@ -35,8 +35,10 @@ __all__ = ["XdfReader"]
 
 _LARGEST_BYTES = 10**9  # pyxdf reads it whole; ten hours of two signals at 1 kHz with every time stamp
 _INVALID = "is not a valid XDF file"
+_NO_SIGNALS = "holds no stream of numeric samples"
 _STREAM_HEADER, _SAMPLES = 2, 3  # the tags of chunks
 _FEWEST_SAMPLES = 10
+_NEGLIGIBLE_DRIFT_S = 0.001  # over the whole stream: one sample of the controller's
 _CATCH_UP_S = 2.0  # a sender that was only held up is on time again well within this
 
 
@@ -58,17 +60,15 @@ class XdfReader(Reader):
             numeric, whole_bytes = _survey(data)
             if whole_bytes < len(data):
                 self.warn(f"is cut off or damaged at byte {whole_bytes}, and was read up to there")
+            if not numeric:
+                raise BadInput(_NO_SIGNALS)
             # pyxdf's removal of jitter would smear a dropout of under a second over the whole recording.
-            streams, _ = (
-                pyxdf.load_xdf(io.BytesIO(data[:whole_bytes]), numeric, dejitter_timestamps=False)
-                if numeric
-                else ([], None)
-            )
+            streams, _ = pyxdf.load_xdf(io.BytesIO(data[:whole_bytes]), numeric, dejitter_timestamps=False)
             for stream in streams:
                 if len(stream["time_stamps"]) >= _FEWEST_SAMPLES:
                     self._add(stream)
         if not self.signals:
-            raise BadInput("holds no stream of numeric samples")
+            raise BadInput(_NO_SIGNALS)
 
     def check_together(self, channels: Sequence[int]) -> None:
         for channel in channels:
@@ -100,9 +100,7 @@ class XdfReader(Reader):
             )
         columns = stream["time_series"].T
         described = _child(_child(info, "desc"), "channels").get("channel", [])
-        described = (
-            [about or {} for about in described] if len(described) == len(columns) else [{}] * len(columns)
-        )
+        described = described if len(described) == len(columns) else [None] * len(columns)
         labels = [_text(about, "label") or _text(about, "name") for about in described]
         # Labels such as X, Y and Z say nothing without the stream's name or type.
         if not any(map(names_a_signal, labels)):
@@ -129,18 +127,13 @@ def _survey(data: bytes) -> tuple[list[int], int]:
         length, body = _counted(data, at)
         if length < 2 or body + length > len(data):
             break
-        tag, stream = struct.unpack("<HI", data[body : body + 6].ljust(6, b"\0"))
-        if tag == _STREAM_HEADER and not re.search(
-            rb"<channel_format>\s*string", xml := data[body : body + length]
-        ):
-            count = re.search(rb"<channel_count>\s*(\d+)", xml)
+        chunk = data[body : body + length]
+        tag, stream = struct.unpack("<HI", chunk[:6].ljust(6, b"\0"))
+        if tag == _STREAM_HEADER and not re.search(rb"<channel_format>\s*string", chunk):
+            count = re.search(rb"<channel_count>\s*(\d+)", chunk)
             channels[stream] = int(count[1]) if count else 0
             check_channel_count(sum(channels.values()))
-        elif (
-            tag == _SAMPLES
-            and stream in channels
-            and _counted(data, body + 6)[0] * (1 + channels[stream]) > length
-        ):
+        if tag == _SAMPLES and stream in channels and _counted(chunk, 6)[0] * (1 + channels[stream]) > length:
             break
         at = body + length
     return list(channels), at
@@ -155,32 +148,27 @@ def _counted(data: bytes, at: int) -> tuple[int, int]:
 def _timing(stamps_s: Samples, nominal_hz: float) -> _Timing | None:
     """A long step is a gap only if the samples after it stay late. Otherwise the sender was just held up."""
     steps_s = np.diff(stamps_s)
-    if (
-        not 0
-        < (
-            period_s := 1 / nominal_hz
-            if nominal_hz > 0
-            else float(np.mean(np.sort(steps_s)[: 1 + int(0.99 * len(steps_s))]))
-        )
-        < math.inf
-    ):
+    long_s = float(np.quantile(steps_s, 0.99))
+    period_s = 1 / nominal_hz if nominal_hz > 0 else float(np.mean(steps_s, where=steps_s <= long_s))
+    if not 0 < period_s < math.inf:
         return None
     late_s = stamps_s - period_s * np.arange(len(stamps_s))
     reach = max(1, min(round(_CATCH_UP_S / period_s), len(stamps_s)))
     gaps = np.zeros(len(stamps_s), dtype=np.bool_)
-    for row in (np.flatnonzero(steps_s > GAP_STEPS * max(period_s, np.quantile(steps_s, 0.99))) + 1).tolist():
+    for row in (np.flatnonzero(steps_s > GAP_STEPS * max(period_s, long_s)) + 1).tolist():
         stays_s = np.median(late_s[row : row + reach]) - np.median(late_s[max(0, row - reach) : row])
         gaps[row] = stays_s > (steps_s[row - 1] - period_s) / 2
-    times_s, period_s = without_jitter(stamps_s, gaps)
-    return _Timing(times_s, round(1 / period_s, 4)) if 0 < period_s < math.inf else None
+    times_s, fitted_s = without_jitter(stamps_s, gaps)
+    if nominal_hz > 0 and abs(fitted_s - period_s) * len(stamps_s) < _NEGLIGIBLE_DRIFT_S:
+        return _Timing(times_s, nominal_hz)
+    return _Timing(times_s, round(1 / fitted_s, 4)) if 0 < fitted_s < math.inf else None
 
 
 def _evenly(timing: _Timing, values: Any, origin_s: float) -> Stream:
     """Each stream has its own sampling clock, so it is interpolated onto a grid from a common origin."""
     check_duration(timing.times_s[-1] - origin_s)
-    positions = np.round(
-        (timing.times_s - origin_s) * timing.rate_hz, 3
-    )  # so that a sample on the grid stays
+    # Rounded, so that a sample that lies on the grid is passed on unchanged.
+    positions = np.round((timing.times_s - origin_s) * timing.rate_hz, 3)
     total = int(positions[-1]) + 1
     for first in range(0, total, PIECE_SAMPLES):
         wanted = np.arange(first, min(first + PIECE_SAMPLES, total))

@@ -73,6 +73,12 @@ def test_a_labchart_matlab_export_that_does_not_add_up_is_refused(change, cause,
     assert cause in refusal(path)
 
 
+def test_damage_that_would_crash_scipy_is_refused(tmp_path, save, refusal):
+    io.savemat(tmp_path / "a.mat", ONE_BLOCK)
+    damaged = (tmp_path / "a.mat").read_bytes().replace(b"data\x09\0", b"data\x09#")
+    assert refusal(save(damaged, "b.mat")) == "is damaged at byte 176"
+
+
 BY_NUMBER = {"ecg": "0", "scg": "1", "rate_hz": 1000}
 
 
