@@ -133,7 +133,7 @@ def test_what_unpacks_to_far_more_than_it_is_is_refused(tmp_path, refusal, monke
 def test_xdf_streams_meet_on_the_recorders_clock_despite_offset_drift_jitter_and_a_dropout(save):
     """Both signals are the true time, so any error in aligning them shows as a difference."""
     rng = np.random.default_rng(0)
-    ecg_s, scg_s = np.arange(10_000) / 500, 0.3013 + np.arange(4000) / 200.1
+    ecg_s, scg_s = np.arange(10_000) / 500, 0.3023 + np.arange(4000) / 200.1
     scg_s = scg_s[(scg_s < 9) | (scg_s > 9.2)]
     held_up_s = np.where((ecg_s > 4) & (ecg_s < 4.05), 4.05 - ecg_s, 0)
     content = xdf_bytes(
@@ -154,6 +154,12 @@ def test_xdf_streams_meet_on_the_recorders_clock_despite_offset_drift_jitter_and
     assert np.nanmax(np.abs(scg - ecg)) < 0.0005
     assert np.isnan(scg[[0, 295, 9010, 9190]]).all()
     assert np.isnan(scg).sum() == pytest.approx(501, abs=20)
+
+
+def test_jitter_alone_changes_no_sample_of_an_xdf_stream(save, read):
+    stamps_s = 900 + TIME_S + np.random.default_rng(0).normal(0, 0.001, (2, 600))
+    streams = [("ECG", [], 1000, stamps_s[0], [ECG], 0.0), ("SCG", [], 1000, stamps_s[1], [SCG], 12.5)]
+    assert_same(read(save(xdf_bytes(*streams), "a.xdf")))
 
 
 def test_an_xdf_file_without_signals_is_refused(save, refusal):
