@@ -77,8 +77,10 @@ def _fault(status: Status, active: set[str], bedside: Bedside) -> StateLine:
 
 def _idle(status: Status) -> StateLine:
     if status["standby"]:
-        why = "Nothing is recorded, and the heart raises no alarm. Connect the next participant, then Admit."
-        return StateLine("idle", "Standing by", why)
+        advice = "Connect the next participant, then press Admit."
+        if status["interrupted"]:
+            advice = "Press Admit to go on with the same participant, or else Acknowledge."
+        return StateLine("idle", "Standing by", f"Nothing is recorded, and heart alarms are off. {advice}")
     if status["visit_left_ms"] == 0:
         return StateLine(
             "idle", "Not vibrating", "This visit has used up its treatment time. Press Discharge."

@@ -121,7 +121,7 @@ _FIGURES = (
            "How long after treatment that rate was read. Under about 15 s, it includes treated beats.",
            lambda r: r.figures.after_s(r.treatments)),
     Column("beats", "count", "Heartbeats that dtvd found.", lambda r: len(r.figures.beats(*r.span))),
-    Column("ectopic_beats", "count", "Those that were premature or of an unusual shape, as judged by dtvd.",
+    Column("ectopic_beats", "count", "Clean ones that dtvd judged premature or of an unusual shape.",
            lambda r: r.figures.ectopic_beats(*r.span)),
     Column("paced_beats", "count", "Those that followed a pacemaker's spike.",
            lambda r: sum(beat.paced for beat in r.figures.beats(*r.span))),

@@ -39,8 +39,9 @@ def totals(run: StoredRun, visit: VisitFigures) -> list[Total]:
     clearance_ms, closest = delivered.least_clearance_ms, "no burst to judge"
     if clearance_ms is not None:
         closest = f"by {-clearance_ms:.0f} ms at most"
-        closest = f"the closest kept {clearance_ms:.0f} ms away" if clearance_ms >= 0 else closest
+        closest = f"closest: {clearance_ms:.0f} ms away" if clearance_ms >= 0 else closest
     rates = visit.rate_before_bpm(treatments), visit.rate_after_bpm(treatments)
+    after_s = visit.after_s(treatments)
     treated_ectopics = sum(visit.ectopic_beats(t.start_sample, t.stop_sample) for t in treatments)
     calibrations = [
         ended.accepted
@@ -65,9 +66,13 @@ def totals(run: StoredRun, visit: VisitFigures) -> list[Total]:
             delivered.bursts_into_systole > 0,
         ),
         Total(
-            "Heart rate before and after", " → ".join("-" if r is None else f"{r:.0f}" for r in rates), "bpm"
+            "Heart rate before and after",
+            " → ".join("-" if r is None else f"{r:.0f}" for r in rates),
+            "bpm" if after_s is None else f"bpm, {after_s:.0f} s after",
         ),
-        Total("Ectopic beats", str(visit.ectopic_beats(0, samples)), f"{treated_ectopics} during treatment"),
+        Total(
+            "Ectopic beats", str(visit.ectopic_beats(0, samples)), f"in all; {treated_ectopics} in treatment"
+        ),
         Total("Recorded", wording.minutes(samples / RATE_HZ), wording.counted(len(visit.cycles), "beat")),
         Total(
             "Calibrations in treatment",

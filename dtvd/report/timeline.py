@@ -36,9 +36,7 @@ def timeline(run: StoredRun) -> str:
         for alarm, spans in _alarm_spans(outcome).items()
     }
     doses = outcome.of(DoseChanged)
-    names = (
-        ["Notes"] * bool(run.notes) + ["Dose set"] * bool(doses) + ["Calibration: ● ok, ✕ refused", *lanes]
-    )
+    names = ["Notes"] * bool(run.notes) + ["Dose set"] * bool(doses) + ["Calibration (✕ refused)", *lanes]
     figure = new_figure(RATE_IN + 0.85 + LANE_IN * len(names))
     rate, bars = figure.subplots(2, sharex=True, height_ratios=(RATE_IN, LANE_IN * len(names)))
     end_s = max(1, outcome.samples / RATE_HZ)
@@ -79,8 +77,10 @@ def timeline(run: StoredRun) -> str:
 
 def _plot_rate(panel: Axes, beats: Sequence[BeatSeen]) -> None:
     r_s = np.array([beat.r_sample for beat in beats]) / RATE_HZ
-    panel.plot(r_s[1:], 60 / np.diff(r_s).clip(0.2), ".", color=QUIET, markersize=2, label="each beat")
-    smoothed = [beat.heart_rate_bpm or np.nan for beat in beats]
+    smoothed = np.array([beat.heart_rate_bpm or np.nan for beat in beats])
+    # Where no rate was known, the ECG had just begun afresh, and the interval spans a gap.
+    each = np.where(np.isnan(smoothed[1:]), np.nan, 60 / np.diff(r_s).clip(0.2))
+    panel.plot(r_s[1:], each, ".", color=QUIET, markersize=2, label="each beat")
     panel.plot(r_s, smoothed, color=INK, linewidth=1, label="smoothed, as dtvd used it")
     panel.set_ylabel("heart rate (bpm)")
     panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)

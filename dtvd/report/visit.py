@@ -101,7 +101,7 @@ class VisitFigures:
         return [beat for beat in self._beats if start <= beat.r_sample < stop]
 
     def ectopic_beats(self, start: int, stop: int) -> int:
-        return sum(beat.kind in _ECTOPIC for beat in self.beats(start, stop))
+        return sum(beat.kind in _ECTOPIC and beat.quality is Quality.GOOD for beat in self.beats(start, stop))
 
     def alarms(self, start: int, stop: int) -> Counter[Alarm]:
         """How often each was raised, up to and including `stop`. A new message for the same cause is not."""

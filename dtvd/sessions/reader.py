@@ -53,6 +53,8 @@ class Session:
 
     def shaken_spans(self) -> list[tuple[int, int]]:
         """Where the vibrator may have moved the chest: every plan, as far as it was let run."""
+        if self.manifest.arm == fmt.SHAM:
+            return []
         spans: dict[int, tuple[int, int]] = {}
         for record in self.records:
             if record["type"] == "PlanBurst":

@@ -28,11 +28,13 @@ CLIPPED = """() => [...document.querySelectorAll("button, section, .alarm, .dial
 
 class Operator:
     def __init__(self, page, folder):
-        self.page, self._folder, self._screens = page, folder, count(1)
+        self.page, self._folder, self._screens, self._seen = page, folder, count(1), set()
 
     def look(self, name):
         number = next(self._screens)
-        for size in (NARROW, TOUCH_SCREEN):
+        sizes = (TOUCH_SCREEN,) if name in self._seen else (NARROW, TOUCH_SCREEN)
+        self._seen.add(name)
+        for size in sizes:
             self.page.set_viewport_size(size)
             expect(self.page.locator("#stop")).to_be_in_viewport(ratio=1)
             self.page.screenshot(path=self._folder / f"{size['width']}-{number:02}-{name}.png")

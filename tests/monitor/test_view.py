@@ -6,7 +6,7 @@ import pytest
 
 from dtvd.control.alarms import Alarm
 from dtvd.control.controller import Controller
-from dtvd.control.events import Command, PlanBurst, Reason
+from dtvd.control.events import BeatSeen, BurstFelt, Command, PlanBurst, Reason, Withholding
 from dtvd.control.settings import Settings
 from dtvd.daemon.status import StatusBoard
 from dtvd.monitor.bedside import Bedside
@@ -134,3 +134,38 @@ def test_bursts_are_judged_against_the_next_r_and_the_calibration():
     figures = [(cycle.after_ac_ms, cycle.before_next_ms) for cycle in cycles]
     assert figures == [(20, 35), (-10, -15), (None, None), (20, None), (None, None)]
     assert covered_percent(cycles) == pytest.approx(100 * (630 + 395) / (695 + 395 + 695))
+
+
+@pytest.mark.parametrize("reason", [Reason.IRREGULAR_RHYTHM, Reason.ECTOPIC_BEAT])
+def test_fibrillation_is_not_headlined_as_calibrating(reason):
+    watched = Watched(5)
+    watched.take(watched.controller.report(Alarm.IRREGULAR_RHYTHM, True))
+    assert watched.view(withholding=reason)["headline"] == "Not vibrating: irregular rhythm"
+
+
+def test_a_pause_that_is_over_is_told_as_over():
+    watched = Watched(25)
+    watched.take([Withholding(24_000, Reason.ECTOPIC_BEAT), Withholding(24_800, None)])
+    view = watched.view(withholding=None)
+    assert view["headline"] == "Vibrating in diastole"
+    assert view["why"].endswith("Resumed after a pause: a beat was premature or ectopic.")
+
+
+def test_the_page_goes_by_what_the_chest_felt():
+    watched = Watched(25)
+    bursts = watched.bedside._drive.bursts
+    watched.take(
+        [BurstFelt(25_000, b.burst_id, b.start_sample + 60, b.stop_sample + 90, 1.0) for b in bursts]
+    )
+    assert "into estimated systole" in watched.view(withholding=None)["why"]
+    watched.take([BurstFelt(25_000, burst.burst_id, None, None, None) for burst in bursts])
+    view = watched.view(withholding=None)
+    assert (view["headline"], view["covered"]) == ("Waiting for a burst", "0")
+
+
+def test_a_paced_heart_is_shown_as_paced():
+    watched = Watched(5)
+    assert not watched.view()["paced"]
+    watched.take([BeatSeen(4990, 4950, 4940, "normal", "good", 75.0, "non_vibration", paced=True)])
+    assert watched.view()["paced"]
+    assert watched.bedside.marks()["beats"][-1]["paced"]

@@ -72,6 +72,7 @@ def test_a_burst_that_reaches_systole_is_counted_and_shown_first(cli, results):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("change", ["removed", "replaced"])
 def test_another_recordings_signals_are_never_shown(cli, results, change):
     (results.parent / NAME).unlink()

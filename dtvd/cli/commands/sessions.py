@@ -71,6 +71,7 @@ def _described(entry: "Entry") -> dict[str, Any]:
         "duration_s": entry.duration_s,
         "ended": entry.plain_ending,
         "signals": manifest.signals,
+        "recording": manifest.recording,
         "dtvd_version": manifest.dtvd_version,
         "path": str(entry.path),
         "report": str(report) if report.is_file() else None,

@@ -14,20 +14,21 @@ from typing import Any
 
 from dtvd.control.alarms import Alarm, AlarmState
 from dtvd.control.controller import Controller
+from dtvd.control.dose import Dose
 from dtvd.control.events import Command
 from dtvd.control.modes import TREATING, Mode
 from dtvd.control.visit import Occupant
 from dtvd.daemon.control_loop import ControlLoop
 from dtvd.daemon.study.archive import Archive
 from dtvd.daemon.study.filing import Filing, Stage
-from dtvd.daemon.study.previous_run import previous_run
+from dtvd.daemon.study.previous_run import PreviousRun, previous_run
 from dtvd.errors import InputError
 from dtvd.sessions import format as fmt
 from dtvd.sessions.writer import SessionWriter
 
 _log = logging.getLogger(__name__)
 
-LAST_EDGE_S = 0.3  # from a stop until the vibrator and the accelerometer have both reported it
+LAST_EDGE_S = 0.4  # from a stop until the vibrator and the accelerometer have both reported it
 SAVING_S, SAVING_POLL_S = 1.0, 0.02  # how long a discharge waits for the disk before it answers anyway
 
 NewController = Callable[[Occupant, bool], Controller]  # takes whether the visit is a sham
@@ -52,7 +53,8 @@ class Visits:
         self._used = False  # whether the operator has done anything in the open session
         self._stops = 0
         self._filing: Filing | None = None
-        self._previous = previous = previous_run(archive.folder)
+        previous = previous_run(archive.folder)
+        self._previous: PreviousRun | None = previous
         self._in_study = bool(previous and previous.in_study)
         if previous and previous.in_study:
             # Whoever is on the rig now is somebody's participant, and must not be recorded without a code.
@@ -123,6 +125,7 @@ class Visits:
         if self._loop.controller.mode in TREATING:
             raise InputError("a treatment is running; stop it first")
         writer = await self._new_session(code, sham, lambda: time.monotonic() <= expires_host_s)
+        self._restore_dose(code)
         self._change_over(fmt.ADMISSION if self._used else fmt.ONLY_WAITED, writer, code, sham)
         _log.info("Admitted %r, %s arm. Recording to %s", code, _arm(sham), writer.path)
         return f"{code} is admitted to the {_arm(sham)} arm"
@@ -168,10 +171,22 @@ class Visits:
             self._loop.set_condition(Alarm.INTERRUPTED, None)
             asyncio.get_running_loop().run_in_executor(None, self._previous.acknowledge)
 
+    def _restore_dose(self, code: str) -> None:
+        """A crash must not take a participant back up to the settings' amplitude."""
+        previous, controller = self._previous, self._loop.controller
+        if not (previous and previous.interruption and previous.entry.manifest.participant == code):
+            return
+        untouched = controller.dose == Dose.of(controller.settings.burst)
+        if previous.dose and untouched and not controller.why_not_dose(previous.dose):
+            self._loop.set_dose(previous.dose)
+
     def _refuse_while_shaking(self) -> None:
         """A new controller would not know of it, and the page would call the chest still."""
-        if self._loop.controller.chest_shaking:
-            raise InputError("the vibrator is still shaking; lift it off and cut its power first")
+        controller = self._loop.controller
+        if controller.chest_shaking and controller.alarms.state(Alarm.DAQ_LOST) is not AlarmState.ACTIVE:
+            raise InputError(
+                "the vibrator is still shaking; cut its power, and leave the accelerometer connected"
+            )
 
     async def _new_session(self, code: str | None, sham: bool, wanted: Callable[[], bool]) -> SessionWriter:
         """Nothing has changed if this fails. `wanted` is asked once the disk has answered."""
@@ -191,6 +206,7 @@ class Visits:
         """End the open session for this reason, and begin the writer's. Without one, stand by."""
         dose = self._loop.controller.dose
         self._forget_interruption()  # it names the previous participant
+        self._previous = None
         self._archive.end(why)
         if writer:
             self._archive.begin(writer)

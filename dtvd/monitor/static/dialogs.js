@@ -24,6 +24,7 @@ export class Dialogs {
     this.shown = id;
     for (const dialog of document.querySelectorAll(".dialog")) dialog.hidden = dialog.id !== id;
     if (id && $(id).role === "alertdialog") this.#timer = setTimeout(() => this.open(null), QUESTION_OPEN_MS);
+    if (id) $("toast").hidden = true;
     if (id) $(id).querySelector("[data-first]")?.focus();
   }
 
@@ -35,7 +36,7 @@ export class Dialogs {
     this.#sending = false;
     if (ok) this.open(null);
     if (!ok) toast(`${name} was not confirmed: ${message}.`, REFUSAL_SHOWN_MS);
-    else if (announce) toast(`${name}: ${message}.`, ANSWER_SHOWN_MS);
+    else if (announce) toast(`${message.replace(/^the /, "The ")}.`, ANSWER_SHOWN_MS);
     return ok;
   }
 }

@@ -6,9 +6,7 @@ const GRID_SAMPLES = 200;
 const GUTTER_REM = 3.25;
 // Top and bottom, as shares of the height.
 const [ECG_LANE, SCG_LANE, BAR] = [[0.1, 0.48], [0.59, 0.97], [0.5, 0.52]];
-const BEAT_LABELS = { premature: "R early", late: "R late", ectopic: "R ectopic" };
-const SHORT_LABELS = { "R early": "early", "R late": "late", "R ectopic": "ect.", "R paced": "pace" };
-const CLOSE_BEAT_SAMPLES = 600; // the room that a label can count on
+const BEAT_LABELS = { premature: "early", late: "late", ectopic: "ectopic" };
 
 export class Painter {
   ecgUnit = "";
@@ -20,6 +18,7 @@ export class Painter {
   #left = 0;
   #labelShare = 0; // the baseline of the top row of labels, as a share of the height
   #perSample = 0;
+  #labelEnds = new Map(); // where the last label of each row ends
 
   constructor(canvas) {
     [this.#canvas, this.#pen] = [canvas, canvas.getContext("2d", { alpha: false })];
@@ -66,6 +65,7 @@ export class Painter {
         const shaken = (sample) => marks.bursts.some(([on, off]) => on <= sample && sample < off + 10);
         this.#line("scg", scg, SCG_LANE, x, span, (sample) => !shaken(sample));
         this.#line("burst", scg, SCG_LANE, x, span, shaken, 0.55);
+        this.#labelEnds.clear();
         for (const beat of marks.beats) this.#beat(beat, x, scg);
       });
     }
@@ -73,16 +73,12 @@ export class Painter {
 
   #beat({ r, kind, paced, mc, ac, expected }, x, scg) {
     const pen = this.#pen;
-    // On a narrow screen a label is shortened or left out, rather than printed over its neighbour.
-    const fits = (text, samples) => pen.measureText(text).width < samples * this.#perSample;
-    const label = BEAT_LABELS[kind] ?? (paced ? "R paced" : "R");
-    this.#text("ecg", fits(label, CLOSE_BEAT_SAMPLES) ? label : SHORT_LABELS[label] ?? "R", x(r), this.#labelShare);
+    const label = BEAT_LABELS[kind] ?? (paced ? "paced" : "R");
+    this.#label("ecg", label, x(r), this.#labelShare);
     if (expected) this.#fill("systole", x(Math.min(r, mc ?? r)), x(ac), BAR);
     // Each label leans into systole, away from the bursts.
     for (const [name, sample, side] of [["mc", mc, 1], ["ac", ac, -1]].filter(([, at]) => at !== null)) {
-      if (mc === null || ac === null || fits("MCA", ac - mc)) {
-        this.#text(name, name.toUpperCase(), x(sample) + side * 0.2 * this.#rem, SCG_LANE[0] + 0.005);
-      }
+      this.#label(name, name.toUpperCase(), x(sample) + side * 0.2 * this.#rem, SCG_LANE[0] + 0.005);
       pen.beginPath();
       if (expected) {
         pen.moveTo(x(sample), BAR[1] * this.#canvas.height);
@@ -92,6 +88,7 @@ export class Painter {
         pen.setLineDash([]);
       } else {
         pen.arc(x(sample), this.#y(scg, SCG_LANE, scg.at(sample)), 0.25 * this.#rem, 0, 2 * Math.PI);
+        pen.fillStyle = this.#colours[name];
         pen.fill();
       }
     }
@@ -154,6 +151,14 @@ export class Painter {
   #stroke(colour, widthRem) {
     const lineWidth = Math.max(1, widthRem * this.#rem);
     Object.assign(this.#pen, { strokeStyle: this.#colours[colour], lineWidth, lineJoin: "bevel" }).stroke();
+  }
+
+  /** Left out where it would print over the one before. */
+  #label(colour, text, x, baseline) {
+    const half = this.#pen.measureText(text).width / 2;
+    if (x - half < (this.#labelEnds.get(baseline) ?? -Infinity)) return;
+    this.#labelEnds.set(baseline, x + half);
+    this.#text(colour, text, x, baseline);
   }
 
   #text(colour, text, x, baseline) {

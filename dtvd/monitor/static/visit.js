@@ -30,7 +30,7 @@ export class VisitControls {
     onSubmit("dosing", () => this.#setDose());
 
     $("note").onclick = () => dialogs.open("noting");
-    $("adverse").onclick = () => this.#note("Adverse event", true);
+    $("adverse").onclick = () => this.#note("Marked with the adverse event button", true);
     onSubmit("noting", async () => {
       if (await this.#note($("note-text").value, $("note-adverse").checked)) form("noting").reset();
     });
