@@ -4,10 +4,12 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 
 
 def printable(text: object) -> str:
-    return "".join(c if c.isprintable() else " " for c in str(text))
+    text = str(text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def complain(text: object) -> None:
@@ -25,19 +27,16 @@ def print_json(document: object) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Nothing is cut or wrapped, however narrow the terminal. None shows as a dash."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    from rich.cells import cell_len  # rich's own table takes a second for a thousand rows
 
-    table = Table(box=None, pad_edge=False)
-    for name in header:
-        table.add_column(Text(printable(name)))
-    for row in rows:
-        table.add_row(*(Text("-" if cell is None else printable(cell)) for cell in row))
-    console = Console(width=10_000)
-    with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    lines = [["-" if cell is None else printable(cell) for cell in row] for row in (header, *rows)]
+    lengths = [[len(cell) if cell.isascii() else cell_len(cell) for cell in line] for line in lines]
+    widths = [max(column) for column in zip_longest(*lengths, fillvalue=0)]
+    for line, used in zip(lines, lengths, strict=True):
+        padded = (
+            cell + " " * (width - length) for cell, length, width in zip(line, used, widths, strict=False)
+        )
+        print("  ".join(padded).rstrip())
 
 
 @contextmanager
