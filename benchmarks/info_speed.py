@@ -7,7 +7,7 @@ from statistics import median
 
 from replay_speed import measure
 
-RUNS = 5
+RUNS = 5  # the median leaves out a first run that compiles the modules
 
 
 def main() -> None:

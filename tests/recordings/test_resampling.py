@@ -17,6 +17,7 @@ def test_a_ramp_of_time_comes_out_as_time(rate_hz):
     assert len(output) == pytest.approx(200_000 * 1000 / rate_hz, abs=10)
 
 
+@pytest.mark.long
 @given(st.sampled_from(RATES_HZ), st.lists(st.integers(0, len(NOISE)), max_size=30))
 def test_cutting_the_input_changes_nothing(rate_hz, cuts):
     resampler = Resampler(rate_hz)

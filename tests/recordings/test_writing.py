@@ -62,6 +62,7 @@ def test_an_unusable_path_is_refused(name, cause, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.long
 @both_formats
 def test_reading_takes_no_more_memory_for_a_longer_file(name, tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "_CHUNK_CHARACTERS", 100_000)

@@ -128,6 +128,7 @@ def test_without_times_a_row_of_empty_cells_keeps_its_place(save, read):
     np.testing.assert_array_equal(ecg, [np.nan, 1, np.nan, 3])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rate_hz", "decimals"),
     [

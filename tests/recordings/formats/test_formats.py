@@ -77,6 +77,7 @@ def test_every_real_export_gives_the_bursts_of_the_plain_table(real_data):
         assert np.abs(found_ms - expected_ms).max() <= 2, name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", sorted(set(WRITERS) - {"v5.mat", "v73.mat", "labchart.mat", "arrays.npz", "book.xlsx"})
 )

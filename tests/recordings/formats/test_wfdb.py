@@ -135,6 +135,7 @@ def test_a_path_that_wfdb_would_take_for_a_url_is_refused(tmp_path, save, refusa
     assert "'::'" in refusal(save().rename(tmp_path / "a::b.hea"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "channel"),
     [
