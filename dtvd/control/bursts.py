@@ -1,6 +1,6 @@
 """The life of a burst: it is planned, admitted by the gate, and then runs to its end or is stopped."""
 
-from dtvd.cardiac.ecg import Beat, EcgEvent, Onset
+from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.p_wave import PWave
 from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.chest import Chest, Drive
@@ -10,30 +10,37 @@ from dtvd.control.gate import Gate
 from dtvd.control.modes import Mode
 from dtvd.control.scheduler import schedule, stop_by_intervals, stop_lead_ms
 from dtvd.control.settings import Settings
+from dtvd.control.vibration.canceller import NOTICE_MS, Canceller
 from dtvd.control.vibration.soft_start import Amplitude, trial_span
 from dtvd.control.witness import LONGEST_STILL_MS, Witness
-
-# A burst's switching on rings through the quick slope's narrow notch. Two recent bursts teach that slope's
-# threshold to ignore it. Until then, the steady slope alone watches the start of a burst, but never its end.
-TEACHING_BURSTS, TEACHING_BEATS, RINGING_MS, WATCHED_END_MS = 2, 6, 120, 60
 
 
 class Bursts:
     """Only this class opens and closes a burst. It keeps the gate, the chest and the witness informed."""
 
-    def __init__(self, settings: Settings, gate: Gate, chest: Chest, witness: Witness | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        gate: Gate,
+        chest: Chest,
+        witness: Witness | None,
+        canceller: Canceller | None,
+    ) -> None:
+        self._canceller = canceller
         self._settings, self._gate, self._chest, self._witness = settings, gate, chest, witness
         self.open: PlanBurst | None = None  # planned or running
         self.end_sample = 0  # of the open burst: never after its planned stop
         self._amplitude = Amplitude()
+        self._by_run_down: dict[int, Settings] = {}
         self._planned = self._rested_sample = self._stop_lead_ms = self._foretold_end = 0
-        self._ringing = range(0)  # the samples in which the quick slope is not believed
 
     def start_afresh(self) -> None:
         """The vibrator may be moved between two treatments, so nothing is carried over."""
         self._amplitude = Amplitude()
         if self._witness:
             self._witness.forget()
+        if self._canceller:
+            self._canceller.forget()
 
     def lower_amplitude(self, target_percent: int) -> None:
         self._amplitude.lower(target_percent)
@@ -62,16 +69,10 @@ class Bursts:
         self._stop_lead_ms = stop_lead_ms(beat, active.r_mc_ms, self._measured_settings())
         self._foretold_end = burst.stop_sample
         self.end_sample = min(burst.stop_sample, stop_by_intervals(beat, self._stop_lead_ms))
-        recent = self._chest.bursts_since(
-            beat.r_sample - round(TEACHING_BEATS * (beat.rhythm.usual_rr_ms or 0))
-        )
-        ringing_ends = min(burst.start_sample + RINGING_MS, burst.stop_sample - WATCHED_END_MS)
-        self._ringing = range(burst.start_sample, ringing_ends) if recent < TEACHING_BURSTS else range(0)
+        if self._canceller:
+            self._canceller.expect(burst)
         self._chest.shake(burst.start_sample, self._still_sample(burst.stop_sample))
         return burst
-
-    def is_ringing(self, event: EcgEvent) -> bool:
-        return isinstance(event, Onset) and event.quick and event.sample in self._ringing
 
     def foresee(self, p_wave: PWave) -> None:
         """Move the end to suit the beat that this P wave foretells. Of several, the earliest counts."""
@@ -92,6 +93,8 @@ class Bursts:
             return None
         self._chest.cut_short(self._still_sample(now))
         off_sample = now + self._settings.burst.latency_ms
+        if self._canceller:
+            self._canceller.cut_short(off_sample)
         self._close(Drive(burst, off_sample), delivered=cause is not Reason.NOT_DELIVERED)
         return StopNow(now, burst.burst_id, cause)
 
@@ -99,19 +102,25 @@ class Bursts:
         """The settings, allowing for the ECG's delay and for what was measured of the vibrator."""
         burst = self._settings.burst
         measured_ms = self._witness.still_after_ms if self._witness else 0
-        allowed = {
-            "latency_ms": burst.latency_ms + burst.ecg_delay_ms,
-            "run_down_ms": max(burst.run_down_ms, measured_ms or 0),
-        }
-        return self._settings.model_copy(update={"burst": burst.model_copy(update=allowed)})
+        run_down_ms = max(burst.run_down_ms, measured_ms or 0)
+        if run_down_ms not in self._by_run_down:
+            allowed = {"latency_ms": burst.latency_ms + burst.ecg_delay_ms, "run_down_ms": run_down_ms}
+            burst = burst.model_copy(update=allowed)
+            self._by_run_down[run_down_ms] = self._settings.model_copy(update={"burst": burst})
+        return self._by_run_down[run_down_ms]
 
     def _span(self, beat: Beat, active: ActiveCalibration, r_ac_ms: float) -> tuple[int, int] | Reason:
         burst = self._settings.burst
         not_before = max(self._rested_sample, beat.r_sample + active.hush_ms(beat) - burst.ecg_delay_ms)
+        if self._witness:
+            not_before = max(not_before, beat.sample + NOTICE_MS)
         start_ms = r_ac_ms + active.guard_ms - burst.ecg_delay_ms
         span = schedule(beat, start_ms, active.r_mc_ms, not_before, self._measured_settings())
         unmeasured = self._witness and self._witness.still_after_ms is None
-        return trial_span(*span) if unmeasured and not isinstance(span, Reason) else span
+        if isinstance(span, Reason) or not unmeasured:
+            return span
+        lead_ms = stop_lead_ms(beat, active.r_mc_ms, self._measured_settings())
+        return trial_span(span[0], min(span[1], stop_by_intervals(beat, lead_ms)))
 
     def _still_sample(self, stop_sample: int) -> int:
         """By when the chest is still after a stop that is planned for this sample, or commanded at it."""

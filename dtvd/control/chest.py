@@ -37,11 +37,13 @@ class Chest:
         start, end = self._shaken.pop()
         self._shaken.append((start, min(end, still_sample + RING_DOWN_MS)))
 
-    def bursts_since(self, sample: int) -> int:
-        return sum(sample <= begin < end - 35 for begin, end in self._shaken)
-
     def is_shaken(self, start: int, stop: int) -> bool:
         return self.is_driven(start - self._ecg_delay_ms, stop - self._ecg_delay_ms)
+
+    def quiet_from(self, start: int, stop: int) -> int:
+        """The first sample, from `start` on, after which none is shaken up to `stop`."""
+        ends = (end + self._ecg_delay_ms for begin, end in self._shaken if begin + self._ecg_delay_ms < stop)
+        return max(start, max(ends, default=start))
 
     def quiet(self, start: int, stop: int) -> Samples | None:
         """A copy of these samples, or None if any of them is shaken or missing."""

@@ -48,6 +48,7 @@ from dtvd.control.gate import Gate
 from dtvd.control.modes import TRANSITIONS, TREATING, Mode, Step
 from dtvd.control.scheduler import objection
 from dtvd.control.settings import Settings
+from dtvd.control.vibration.canceller import Canceller, longest_piece
 from dtvd.control.visit import Occupant, Visit
 from dtvd.control.witness import WINDOW_MS, Witness
 
@@ -86,7 +87,8 @@ class Controller:
         self._gate = Gate(allow_irregular=settings.control.sensed)
         self._chest = Chest(settings.burst.ecg_delay_ms)
         self._witness = Witness(self._chest, sham=sham) if witness else None
-        self._bursts = Bursts(settings, self._gate, self._chest, self._witness)
+        self._canceller = Canceller(settings.burst.ecg_delay_ms) if witness and not sham else None
+        self._bursts = Bursts(settings, self._gate, self._chest, self._witness, self._canceller)
         self._collector: CycleCollector | None = None  # in non-vibration mode and placement only
         self._active: ActiveCalibration | None = None  # in vibration mode only
         self._events: list[Event] = []
@@ -123,8 +125,9 @@ class Controller:
         ecg, scg = np.asarray(ecg, dtype=float), np.asarray(scg, dtype=float)
         if ecg.ndim != 1 or ecg.shape != scg.shape:
             raise ValueError(f"ECG and SCG must be rows of equal length, not {ecg.shape} and {scg.shape}")
-        for first in range(0, len(ecg), MAX_BLOCK):
-            piece = slice(first, first + MAX_BLOCK)
+        piece = slice(0, 0)
+        while piece.stop < len(ecg):
+            piece = slice(piece.stop, piece.stop + self._longest_piece())
             for event in self._sense(ecg[piece], scg[piece]):
                 self._advance_to(event.sample)
                 self._gate.observe(event)  # the gate keeps its own evidence
@@ -199,9 +202,15 @@ class Controller:
         events, self._events = self._events, []
         return events
 
+    def _longest_piece(self) -> int:
+        """The canceller must know what the drive does before it cleans a sample."""
+        if self._canceller and self.mode in TREATING:
+            return longest_piece(self.open_burst, self.samples_seen, self.settings.burst.latency_ms)
+        return MAX_BLOCK
+
     def _sense(self, ecg: Samples, scg: Samples) -> list[EcgEvent]:
         self._chest.feed(scg)
-        return self._ecg.feed(ecg)
+        return self._ecg.feed(self._canceller.clean(ecg, scg) if self._canceller else ecg)
 
     def _advance_to(self, sample: int) -> None:
         """Let time pass, handling what falls due up to and including `sample`."""
@@ -233,7 +242,7 @@ class Controller:
             self._heed_watch()
         elif isinstance(event, PWave):
             self._bursts.foresee(event)
-        elif not self._bursts.is_ringing(event):
+        else:
             self._stop_burst(Reason.QRS_ONSET)
             self._watch.observe(event)
 
@@ -246,6 +255,8 @@ class Controller:
 
     def _judge_beat(self, beat: Beat) -> Reason | None:
         """Update the alarms and the calibration. Returns the reason, if the beat may have no burst."""
+        if self._canceller:
+            self._canceller.learn(beat.r_sample, beat.onset_ms)
         self._judge(alarm_causes.in_beat(beat, self.settings, self.mode))
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat

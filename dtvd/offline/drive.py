@@ -1,5 +1,6 @@
 """A model of the vibrator's drive: planned edges are exact, and a stop takes the latency to arrive."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from dtvd.control.events import Event, PlanBurst, StopNow
@@ -33,3 +34,11 @@ class IdealDrive:
             burst = self.bursts.pop()
             if off_sample > burst.start_sample:
                 self.bursts.append(replace(burst, stop_sample=off_sample, ended_by=str(cause)))
+
+
+def ideal_bursts(events: Iterable[Event], latency_ms: int, end_sample: int) -> list[Burst]:
+    drive = IdealDrive(latency_ms)
+    for event in events:
+        drive.obey(event)
+    drive.cut(end_sample, END_OF_SIGNAL)
+    return drive.bursts

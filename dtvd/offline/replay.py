@@ -1,7 +1,10 @@
 """Runs the controller over a recording, in the operator's place."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
 
 from dtvd.cardiac.calibration import Timing
 from dtvd.cardiac.qda import Model
@@ -11,8 +14,11 @@ from dtvd.control.controller import Controller
 from dtvd.control.events import Command, Event
 from dtvd.control.modes import Mode
 from dtvd.control.settings import Settings
-from dtvd.offline.drive import END_OF_SIGNAL, IdealDrive
+from dtvd.offline.drive import ideal_bursts
 from dtvd.offline.outcome import Outcome
+from dtvd.offline.shake import SIZED_ON_MS, as_executed, next_piece, obey, vibrator_for
+from simulators.vibrator import Vibrator
+from simulators.vibrator_model import VibratorModel
 
 
 def replay(
@@ -21,11 +27,19 @@ def replay(
     model: Model,
     timing: Timing = Timing.SCG,
     lookahead_ms: float = 0.0,
+    shake: VibratorModel | None = None,
 ) -> Outcome:
-    """Treat all of the signal. Time that resampling looked ahead is charged to the latency."""
+    """Treat all of the signal. Time that resampling looked ahead is charged to the latency.
+
+    With `shake`, a vibrator of that model shakes the signals, and the controller measures it.
+    """
     latency_ms = settings.burst.latency_ms + math.ceil(lookahead_ms)
     burst_settings = settings.burst.model_copy(update={"latency_ms": latency_ms})
-    controller = Controller(settings.model_copy(update={"burst": burst_settings}), model, timing=timing)
+    settings = settings.model_copy(update={"burst": burst_settings})
+    controller = Controller(settings, model, timing=timing, witness=shake is not None)
+    vibrator = None
+    if shake:
+        vibrator, blocks = _sized_vibrator(shake, iter(blocks))
     events: list[Event] = []
     for ecg, scg in blocks:
         while len(ecg):
@@ -33,14 +47,29 @@ def replay(
             if not into_second:
                 events += _keep_treating(controller)
             count = RATE_HZ - into_second
-            events += controller.feed(ecg[:count], scg[:count])
+            if vibrator:
+                count = min(count, len(ecg), next_piece(controller))
+                artefact, shaking, _ = vibrator.feedback(controller.samples_seen, count)
+                decided = controller.feed(ecg[:count] + artefact, scg[:count] + shaking)
+                obey(vibrator, decided, latency_ms)
+            else:
+                decided = controller.feed(ecg[:count], scg[:count])
+            events += decided
             ecg, scg = ecg[count:], scg[count:]
 
-    drive = IdealDrive(latency_ms)
-    for event in events:
-        drive.obey(event)
-    drive.cut(controller.samples_seen, END_OF_SIGNAL)
-    return Outcome(controller.samples_seen, events, drive.bursts)
+    bursts = ideal_bursts(events, latency_ms, controller.samples_seen)
+    return Outcome(controller.samples_seen, events, as_executed(bursts, vibrator) if vibrator else bursts)
+
+
+def _sized_vibrator(
+    shake: VibratorModel, blocks: Iterator[tuple[Samples, Samples]]
+) -> tuple[Vibrator, Iterator[tuple[Samples, Samples]]]:
+    """A vibrator that suits the recording's start, and all of the blocks again."""
+    start = np.empty((2, 0))
+    while start.shape[1] < SIZED_ON_MS and (block := next(blocks, None)):
+        start = np.hstack([start, block])
+    vibrator = vibrator_for(shake, start[0, :SIZED_ON_MS], start[1, :SIZED_ON_MS])
+    return vibrator, chain([(start[0], start[1])], blocks)
 
 
 def _keep_treating(controller: Controller) -> list[Event]:

@@ -83,7 +83,7 @@ def test_a_premature_beat_cuts_the_burst_and_gets_none(waves):
     assert synthetic.driven_ms(outcome, R + 2400, R + 3200) > 300
 
 
-def test_a_beat_cuts_a_first_burst_too_while_the_quick_slope_is_ignored():
+def test_a_beat_cuts_the_very_first_burst():
     first = synthetic.run(synthetic.steady_ecg(18_000)).bursts[0]
     early = first.start_sample + 80
     outcome = synthetic.run(

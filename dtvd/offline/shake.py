@@ -1,0 +1,57 @@
+"""Closes the loop at a desk: the controller commands a simulated vibrator, which shakes its signals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dtvd.cardiac.samples import RATE_HZ, Samples
+from dtvd.control.controller import Controller
+from dtvd.control.events import Event, PlanBurst, StopNow
+from dtvd.control.vibration.canceller import longest_piece
+from dtvd.offline.drive import Burst
+from simulators.scenarios import Scenario
+from simulators.vibrator import Vibrator
+from simulators.vibrator_model import VibratorModel
+
+SIZED_ON_MS = 60_000  # of a recording's start
+BEAT_MS, WAVE_MS = 2000, 125  # the first holds a beat at any rate; the second a QRS, and little wander
+OVER_HEART = 40.0  # the shaking over the SCG's own peaks, as for the simulated patient
+
+
+def vibrator_for(model: VibratorModel, ecg: Samples, scg: Samples) -> Vibrator:
+    """A vibrator that is scaled to these signals, whatever their units."""
+    scenario = Scenario("A recorded patient", vibrator=model)
+    return Vibrator(0, scenario, qrs_mv=_height(ecg), shake_m_s2=OVER_HEART * _height(scg) / 2)
+
+
+def _height(signal: Samples) -> float:
+    """From trough to peak, of the largest wave in a usual beat. It is 1 where there is no signal."""
+    beats = signal[: len(signal) // BEAT_MS * BEAT_MS].reshape(-1, BEAT_MS // WAVE_MS, WAVE_MS)
+    heights = np.ptp(beats, axis=2).max(axis=1)
+    return float(np.median(heights[heights > 0])) if (heights > 0).any() else 1.0
+
+
+def next_piece(controller: Controller) -> int:
+    """How many samples can be shaken before a command could change them."""
+    return longest_piece(controller.open_burst, controller.samples_seen, controller.settings.burst.latency_ms)
+
+
+def obey(vibrator: Vibrator, events: list[Event], latency_ms: int) -> None:
+    for event in events:
+        if isinstance(event, PlanBurst):
+            start_s, stop_s = event.start_sample / RATE_HZ, event.stop_sample / RATE_HZ
+            amplitude, ramp_s = event.amplitude_percent / 100, event.ramp_ms / 1000
+            vibrator.switch_on(start_s, event.frequency_hz, event.sweep_to_hz, amplitude, stop_s, ramp_s)
+            vibrator.switch_off(stop_s)
+        elif isinstance(event, StopNow):
+            vibrator.switch_off((event.sample + latency_ms) / RATE_HZ)
+
+
+def as_executed(bursts: list[Burst], vibrator: Vibrator) -> list[Burst]:
+    """With the vibrator's delay and jitter."""
+
+    def edge(sample: int) -> int:
+        return round(RATE_HZ * vibrator.executed_s(sample / RATE_HZ))
+
+    moved = (replace(b, start_sample=edge(b.start_sample), stop_sample=edge(b.stop_sample)) for b in bursts)
+    return [burst for burst in moved if burst.start_sample < burst.stop_sample]
