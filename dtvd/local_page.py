@@ -10,7 +10,8 @@ import re
 import secrets
 import socket
 import tempfile
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from aiohttp import hdrs, web
@@ -19,6 +20,7 @@ from aiohttp.typedefs import Handler
 from dtvd.errors import InputError
 
 ADDRESS = "127.0.0.1"
+CLOSING_S = 0.2
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # any port, for the near end of an SSH tunnel
 _TOKEN = re.compile(rb"[\w-]{22,200}")  # 128 bits or more, and safe in an address
 _HEADERS = {
@@ -42,6 +44,31 @@ def listening(port: int) -> socket.socket:
         raise InputError(
             f"port {port}: {os.strerror(error.errno or 0)}; choose another with --port"
         ) from error
+
+
+def application(static: Path, largest_request_bytes: int) -> web.Application:
+    """A guarded site that serves the folder's index.html and its other files. The caller adds the routes."""
+
+    async def page(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(static / "index.html")
+
+    app = web.Application(middlewares=[own_origin_only], client_max_size=largest_request_bytes)
+    app.on_response_prepare.append(add_headers)
+    app.router.add_get("/", page)
+    app.router.add_static("/static", static)
+    return app
+
+
+@asynccontextmanager
+async def served(app: web.Application, listener: socket.socket) -> AsyncIterator[str]:
+    """Yields the page's address, without the token."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSING_S)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        yield f"http://{ADDRESS}:{listener.getsockname()[1]}/"
+    finally:
+        await runner.cleanup()
 
 
 def load_token(path: Path) -> str:

@@ -27,16 +27,12 @@ LARGEST_COMMAND_BYTES = 2**20  # so that a long paste is refused for its length,
 WRONG_TOKEN = 4401  # as a WebSocket's close code, the one thing about a refusal that a page can read
 TOKEN_WAIT_S = 5.0
 PING_S = 20.0  # frees the socket of a page that has gone without a word
-CLOSING_S = 0.2
 NICENESS = 5  # behind a daemon that has no real-time priority, but not starved: a Stop passes through here
 
 
 class Routes:
     def __init__(self, feed: Feed, relay: Relay, token: str) -> None:
         self._feed, self._relay, self._token = feed, relay, token
-
-    async def page(self, _: web.Request) -> web.FileResponse:
-        return web.FileResponse(STATIC / "index.html")
 
     async def live(self, request: web.Request) -> web.WebSocketResponse:
         """One frame for each message of the page's, whose first is the token. So nothing ever queues."""
@@ -91,19 +87,11 @@ def _fields(action: Action, body: dict[str, Any]) -> dict[str, Any]:
 async def serving(feed: Feed, relay: Relay, token: str, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the page's address, without the token."""
     routes = Routes(feed, relay, token)
-    app = web.Application(middlewares=[local_page.own_origin_only], client_max_size=LARGEST_COMMAND_BYTES)
-    app.on_response_prepare.append(local_page.add_headers)
-    app.router.add_get("/", routes.page)
-    app.router.add_static("/static", STATIC)
+    app = local_page.application(STATIC, LARGEST_COMMAND_BYTES)
     app.router.add_get("/api/v1/live", routes.live)
     app.router.add_post(f"/api/v1/{{command:{'|'.join(set(Action) - {Action.STATUS})}}}", routes.command)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=CLOSING_S)
-    await runner.setup()
-    try:
-        await web.SockSite(runner, listener).start()
-        yield f"http://{local_page.ADDRESS}:{listener.getsockname()[1]}/"
-    finally:
-        await runner.cleanup()
+    async with local_page.served(app, listener) as address:
+        yield address
 
 
 async def serve(
