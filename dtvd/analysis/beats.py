@@ -29,6 +29,7 @@ def load_beats(
     *,
     ecg: str | None = None,
     scg: str | None = None,
+    scg_from: Path | None = None,
     rate_hz: float | None = None,
     respiration: str | bool = False,
     from_s: float = 0.0,
@@ -37,9 +38,11 @@ def load_beats(
     """Read a recording or a session, and find its beats as the controller does.
 
     `respiration` is a channel's name or number, or True to take one that is named like it if there is one.
+    `scg_from` is a second file that holds the SCG.
     SCG that a session's bursts may have shaken is left out.
     """
-    choice = Choice(ecg, scg, rate_hz, respiration if isinstance(respiration, str) else None)
+    named = respiration if isinstance(respiration, str) else None
+    choice = Choice(ecg, scg, rate_hz, named, scg_from=Path(scg_from) if scg_from else None)
     recording = choice.open(Path(path), want_respiration=bool(respiration), quiet_only=True)
     return segment(recording, from_s, math.inf if to_s is None else to_s)
 

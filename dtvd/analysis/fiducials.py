@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from dtvd.analysis.beats import band, require_beats
-from dtvd.cardiac.calibration import Refusal
 from dtvd.cardiac.candidates import Profile
+from dtvd.cardiac.refusals import Refusal
 from dtvd.cardiac.samples import RATE_HZ, Samples
 from dtvd.model import load_model
 from dtvd.offline.closures import find_closures
@@ -22,6 +22,7 @@ FEATURES = (
 )
 BAND_HZ = (10, 60)  # the paper's
 GROUP_BEATS = 200  # that agree on their records: a point that changed waves would pass for a breath
+UNREPEATED = (Refusal.NO_HEART_SIGNAL, Refusal.NO_FIRST_SOUND)  # the SCG has no points to follow
 FEWEST_BEATS = 5  # for a least and a greatest value to scale by
 
 
@@ -41,7 +42,7 @@ def find_fiducials(segmentation: Segmentation) -> Fiducials:
     rows = [
         np.add(found.beat.r_sample, (*found.records_ms[Profile.MC][:3], *found.records_ms[Profile.AC][::3]))
         for found in find_closures(segmentation, load_model(), GROUP_BEATS)
-        if found.beat.clean and not found.strays and found.refusal is not Refusal.NO_HEART_SIGNAL
+        if found.beat.clean and not found.strays and found.refusal not in UNREPEATED
     ]
     rows = [row for row in rows if (np.diff(row) > 0).all()]
     require_beats(segmentation, len(rows), FEWEST_BEATS)

@@ -1,6 +1,5 @@
 """Fitted models as plain numbers. scikit-learn fits them; these apply them, and are what a file holds."""
 
-import json
 import warnings
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from dtvd.cardiac.samples import Samples
+from dtvd.documents import read_json
 from dtvd.errors import InputError
 from dtvd.offline.atomic_output import staged_file
 
@@ -93,19 +93,15 @@ class Saved(Numbers):
     def load(cls, path: Path) -> Self:
         """Raises `InputError` for anything but a whole model of this kind."""
         kind = cls.model_fields["kind"].default
+        document = read_json(Path(path))
+        if not isinstance(document, dict) or document.get("kind") != kind:
+            raise InputError(f"{path}: is not a model from `dtvd analyze {kind} --save`")
+        if (version := document.get("format_version")) != 1:
+            raise InputError(f"{path}: its format version is {version!r}; this dtvd reads 1")
         try:
-            document = json.loads(Path(path).read_bytes())
-            if not isinstance(document, dict) or document.get("kind") != kind:
-                raise InputError(f"{path}: is no model from `dtvd analyze {kind} --save`")
-            if (version := document.get("format_version")) != 1:
-                raise InputError(f"{path}: its format version is {version!r}; this dtvd reads 1")
             return cls.model_validate(document)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
         except ValidationError as error:
             problem = error.errors()[0]
             raise InputError(
                 f"{path}: is damaged: {'.'.join(map(str, problem['loc']))} {problem['msg']}"
             ) from error
-        except ValueError as error:
-            raise InputError(f"{path}: is not JSON, so no model from `dtvd analyze {kind} --save`") from error

@@ -105,11 +105,11 @@ def test_a_cohort_needs_two_groups_of_two(groups, said):
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"kind": "age"}, "no model from `dtvd analyze respiration"),
+        ({"kind": "age"}, "not a model from `dtvd analyze respiration"),
         ({"format_version": 2}, "format version is 2"),
         ({"regression": {"weights": [[[1.0]]], "biases": [[0.0]]}}, "do not fit together"),
         ({"network": {"weights": [[[float("nan")]]], "biases": [[0.0]]}}, "network.weights"),
-        (None, "is not JSON"),
+        (None, "is not UTF-8"),
     ],
 )
 def test_a_damaged_model_is_refused(change, said, tmp_path):

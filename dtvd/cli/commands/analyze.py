@@ -54,6 +54,7 @@ class _Run:
     inputs: list[Path | None]
     save: Path | None = None
     warnings: list[str] = field(default_factory=list)
+    loaded: int = 0  # recordings
 
     def __post_init__(self) -> None:
         options.require_extra("analysis", "sklearn", "dtaidistance", "kmedoids", "pywt")
@@ -64,9 +65,13 @@ class _Run:
 
     def load(self, path: Path) -> "Segmentation":
         from dtvd.analysis.beats import load_beats
+        from dtvd.recordings import Choice
 
+        if self.loaded:
+            Choice(scg_from=self.reading["scg_from"]).check_fits_many()
         segmentation = load_beats(path, **self.reading)
-        self.inputs += [path, *(path.iterdir() if path.is_dir() else ())]
+        self.loaded += 1
+        self.inputs += [path, self.reading["scg_from"], *(path.iterdir() if path.is_dir() else ())]
         self.warnings += segmentation.warnings
         return segmentation
 
@@ -92,9 +97,14 @@ class _Run:
 
 
 def _reading(
-    ecg: str | None, scg: str | None, rate: float | None, from_s: float, to_s: float | None
+    ecg: str | None,
+    scg: str | None,
+    scg_from: Path | None,
+    rate: float | None,
+    from_s: float,
+    to_s: float | None,
 ) -> dict[str, Any]:
-    return {"ecg": ecg, "scg": scg, "rate_hz": rate, "from_s": from_s, "to_s": to_s}
+    return {"ecg": ecg, "scg": scg, "scg_from": scg_from, "rate_hz": rate, "from_s": from_s, "to_s": to_s}
 
 
 @analyze.command()
@@ -110,6 +120,7 @@ def morphology(
     ] = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     from_s: options.FromS = 0.0,
     to_s: options.ToS = None,
@@ -117,7 +128,7 @@ def morphology(
     plot: Plot = None,
 ) -> None:
     """How alike the beats are: the principal components that hold 80% of the variance."""
-    run = _Run(as_json, plot, _reading(ecg, scg, rate, from_s, to_s), [cohort])
+    run = _Run(as_json, plot, _reading(ecg, scg, scg_from, rate, from_s, to_s), [cohort])
     from dtvd.analysis.cohort import read_cohort
     from dtvd.analysis.morphology import compare_morphology, measure_morphology
 
@@ -144,6 +155,7 @@ def respiration(
     jobs: options.Jobs = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     from_s: options.FromS = 0.0,
     to_s: options.ToS = None,
@@ -151,7 +163,9 @@ def respiration(
     plot: Plot = None,
 ) -> None:
     """Predict respiration from each beat's shape: fit and test, or apply a saved model."""
-    reading = _reading(ecg, scg, rate, from_s, to_s) | {"respiration": respiration or breathing != "ecg"}
+    reading = _reading(ecg, scg, scg_from, rate, from_s, to_s) | {
+        "respiration": respiration or breathing != "ecg"
+    }
     run = _Run(as_json, plot, reading, [cohort, model], save)
     from dtvd.analysis.cohort import Member, read_cohort
     from dtvd.analysis.respiration import RespirationModel, fit_respiration, predict_respiration
@@ -192,6 +206,7 @@ def clusters(
     breathing: Breathing = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     from_s: options.FromS = 0.0,
     to_s: options.ToS = None,
@@ -199,7 +214,9 @@ def clusters(
     plot: Plot = None,
 ) -> None:
     """Cluster the beats by shape, relate the clusters to breathing, and compare marked spans."""
-    reading = _reading(ecg, scg, rate, from_s, to_s) | {"respiration": respiration or breathing != "ecg"}
+    reading = _reading(ecg, scg, scg_from, rate, from_s, to_s) | {
+        "respiration": respiration or breathing != "ecg"
+    }
     run = _Run(as_json, plot, reading, [spans])
     from dtvd.analysis.clusters import cluster_beats
     from dtvd.analysis.spans import read_spans
@@ -221,6 +238,7 @@ def age(
     jobs: options.Jobs = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     from_s: options.FromS = 0.0,
     to_s: options.ToS = None,
@@ -228,7 +246,7 @@ def age(
     plot: Plot = None,
 ) -> None:
     """Tell two age groups apart by their beats: fit and test on a cohort, or apply a saved model."""
-    run = _Run(as_json, plot, _reading(ecg, scg, rate, from_s, to_s), [cohort, model], save)
+    run = _Run(as_json, plot, _reading(ecg, scg, scg_from, rate, from_s, to_s), [cohort, model], save)
     from dtvd.analysis.age import AgeModel, fit_age, predict_age
     from dtvd.analysis.cohort import read_cohort
 
