@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from dtvd.cardiac.average_beat import qrs_onset_ms
-from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, candidates, window_ms
+from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, window_ms
 from dtvd.cardiac.cycle import LEAD_MS, Cycle
 from dtvd.cardiac.ecg_form import doubt_of_ecg
 from dtvd.cardiac.ensemble import Ensemble, Sound
@@ -122,10 +122,7 @@ def _from_scg(
         return Calibration(
             ensemble.heart_rate_bpm, Refusal.NO_FIRST_SOUND if elsewhere else Refusal.NO_HEART_SIGNAL
         )
-    mc_ms, ac_ms = (
-        [model.qda[profile].choose(records) for records in candidates(profile, ensemble)]
-        for profile in (Profile.MC, Profile.AC)
-    )
+    mc_ms, ac_ms = (model.qda[profile].picks(ensemble) for profile in (Profile.MC, Profile.AC))
     mc, ac = robust_mean(mc_ms), robust_mean(ac_ms)
     found = Calibration(ensemble.heart_rate_bpm, None, mc, ac, mc_ms=mc_ms, ac_ms=ac_ms)
     proved, t_wave = _proved_sound(cycles, refused), ensemble.t_wave

@@ -1,50 +1,34 @@
-"""Candidate records and their features, after Khosrow-khavar et al. (2013).
+"""Candidate records, after Khosrow-khavar et al. (2013).
 
-As in the paper: each profile has a window, every four consecutive extrema in it are a candidate record,
-and its features are the heart rate, the distances from R and the slopes. The departures:
+As in the paper, each profile has a window, and every four consecutive extrema in it are a candidate record.
+The departures:
 
 - The SCG is smoothed first, as the paper proposes, so that small extrema do not spoil a record.
 - The AC window follows the heart rate. The paper's opens at R + 300 ms, too late for a fast heart.
 - A record may start on a maximum or a minimum, because polarity differs between people and sensors.
-- Slopes are relative to the cycle's own size, so that the gain does not matter.
-- Six features are added: from the valve envelope, the agreement between cycles, and the T wave.
+- The features compare a record with the other cycles, the valve envelope and the T wave.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import signal
 
 from dtvd.cardiac.cycle import LEAD_MS
 from dtvd.cardiac.ensemble import Ensemble
+from dtvd.cardiac.features import ARMA, EDGE_MS, FEATURES, PAPER, SPECTRAL, Indices, Records, extrema
 from dtvd.cardiac.physiology import SHORTEST_SYSTOLE_MS, usual_r_ac_ms
-from dtvd.cardiac.samples import Samples
+from dtvd.cardiac.samples import RATE_HZ, Samples
 
-_TIMES = ("heart_rate_bpm", "first_from_r_ms", "second_from_r_ms", "third_from_r_ms", "fourth_from_r_ms")
-_SLOPES = ("first_slope", "second_slope", "third_slope")  # signed, in the sensor's unit per ms
-_ADDED = (
-    "log_first_slope",
-    "log_second_slope",
-    "log_third_slope",
-    "log_envelope_rise",
-    "log_envelope_height",
-    "log_own_envelope_rise",
-    "agreement",
-    "common_swing_before",
-    "side_of_t_tail",
-)
-FEATURES = _TIMES + _SLOPES + _ADDED  # the columns of `Candidates.features`; a model names those that it uses
-FEATURE_SETS = {"dtvd": _TIMES + _ADDED, "paper": _TIMES + _SLOPES}
-T_PEAK_TO_AC_MS = 65  # the median in cardiac patients
-T_TAIL_WIDTH_MS = 25  # beyond this only the side counts: a strained heart's T wave can peak 80 ms off
 MC_WINDOW_MS = (-50, 200)  # the paper's
 AC_BEFORE_MS, AC_AFTER_MS = 90, 110  # around the regression; valve disease lengthens ejection
 AC_RECORD_MS = 90  # a record that starts at the last possible AC needs this much room to end
-EDGE_MS = 20  # the envelope is compared this far either side of a record's start
-_FLOOR = 1e-3  # under a logarithm: the smallest ratio that means anything
+SMOOTH_HZ = (5.0, 40.0)  # no breathing, no small extrema
+# The second sound is a notch on the chest wall's slow swing. Without that swing it has extrema of its own.
+SHARP_HZ = (15.0, 55.0)
 
 
 class Profile(StrEnum):
@@ -53,21 +37,49 @@ class Profile(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
+class Recipe:
+    """How one profile's records are found and described."""
+
+    band_hz: tuple[float, float]
+    features: tuple[str, ...]
+
+
+_OURS = {
+    Profile.MC: Recipe(SMOOTH_HZ, ("first_from_r_ms", "large_stroke_here", "large_stroke_before")),
+    Profile.AC: Recipe(
+        SHARP_HZ,
+        (
+            "from_usual_ac_ms",
+            "from_t_tail",
+            "log_sound_over_hush",
+            "log_repeating_sound",
+            "own_stroke",
+            "common_swing_before",
+        ),
+    ),
+}
+FEATURE_SETS = {
+    "paper": dict.fromkeys(Profile, Recipe(SMOOTH_HZ, tuple(PAPER))),
+    "dtvd": _OURS,
+    **{
+        name: {profile: replace(ours, features=(*ours.features, *more)) for profile, ours in _OURS.items()}
+        for name, more in (("spectral", SPECTRAL), ("arma", ARMA))
+    },
+}
+
+
+@dataclass(frozen=True, slots=True)
 class Candidates:
     """One cycle's candidate records, a row each."""
 
-    first_ms: NDArray[np.intp]  # the closure's distance from R, if the record is the desired one
+    points_ms: Indices  # the four extrema, from R
+    on_maximum: NDArray[np.bool_]  # whether the first is a maximum
     features: Samples
 
     @property
-    def points_ms(self) -> NDArray[np.intp]:
-        """All four extrema, from R."""
-        return self.features[:, 1:5].astype(np.intp)
-
-
-def columns(features: Sequence[str]) -> list[int]:
-    """Where these features stand in `Candidates.features`."""
-    return [FEATURES.index(name) for name in features]
+    def first_ms(self) -> Indices:
+        """The closure's distance from R, if the record is the desired one."""
+        return self.points_ms[:, 0]
 
 
 def window_ms(profile: Profile, ensemble: Ensemble) -> tuple[int, int]:
@@ -79,52 +91,32 @@ def window_ms(profile: Profile, ensemble: Ensemble) -> tuple[int, int]:
     return max(usual_ms - AC_BEFORE_MS, SHORTEST_SYSTOLE_MS), closes_ms
 
 
-def candidates(profile: Profile, ensemble: Ensemble) -> list[Candidates]:
+def smoothed(scg: Samples, band_hz: tuple[float, float]) -> Samples:
+    """Each row within the band, without delay."""
+    return np.asarray(signal.filtfilt(*_band_pass(band_hz), scg - scg[..., :1]))
+
+
+def candidates(profile: Profile, ensemble: Ensemble, recipe: Recipe) -> list[Candidates]:
     """The candidate records of each cycle in the ensemble."""
     opens_ms, closes_ms = window_ms(profile, ensemble)
-    span = slice(LEAD_MS + opens_ms, LEAD_MS + closes_ms)
-    return [_records(ensemble, row, span) for row in range(len(ensemble.waves))]
+    span, waves = slice(LEAD_MS + opens_ms, LEAD_MS + closes_ms), smoothed(ensemble.scg, recipe.band_hz)
+    audible = ensemble.envelope[span].max(initial=0) > 0
+    points = [_fours(extrema(wave, span) if audible else np.empty(0, np.intp)) for wave in waves]
+    counts = [len(own) for own in points]
+    if not any(counts):
+        return [Candidates(own, np.empty(0, bool), np.empty((0, len(recipe.features)))) for own in points]
+    records = Records(ensemble, waves, span, np.repeat(np.arange(len(waves)), counts), np.concatenate(points))
+    features = np.column_stack([FEATURES[name](records) for name in recipe.features])
+    points_ms, on_maximum = records.points - LEAD_MS, records.strokes[:, 0] < 0
+    rows = (slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True))
+    return [Candidates(points_ms[own], on_maximum[own], features[own]) for own in rows]
 
 
-def extrema(wave: Samples, span: slice) -> NDArray[np.intp]:
-    """The places of the maxima and minima within `span`."""
-    rising = np.diff(wave[span]) > 0
-    return np.asarray(np.flatnonzero(rising[1:] != rising[:-1]) + 1 + span.start)
+def _fours(points: Indices) -> Indices:
+    return np.asarray(points[np.arange(len(points) - 3)[:, None] + np.arange(4)])
 
 
-def _records(ensemble: Ensemble, row: int, span: slice) -> Candidates:
-    wave = ensemble.waves[row]
-    points = extrema(wave, span)
-    size, loudest = wave[span].std(), ensemble.envelope[span].max()
-    if len(points) < 4 or not (size > 0 and loudest > 0):
-        return Candidates(points[:0], np.empty((0, len(FEATURES))))
-    records = sliding_window_view(points, 4)
-    first = records[:, 0]
-    slopes = np.diff(wave[records]) / np.diff(records)
-    usual_t_peak_ms = usual_r_ac_ms(ensemble.heart_rate_bpm) - T_PEAK_TO_AC_MS
-    t_peak_ms = ensemble.t_wave.peak_ms if ensemble.t_wave else usual_t_peak_ms
-
-    def rise(envelope: Samples) -> Samples:
-        floor = _FLOOR * loudest
-        return np.asarray(np.log((envelope[first + EDGE_MS] + floor) / (envelope[first - EDGE_MS] + floor)))
-
-    # Positive where the other cycles make the same first stroke.
-    stroke = (ensemble.wave[records[:, 1]] - ensemble.wave[first]) * np.sign(slopes[:, 0])
-    # How far the common wave has swung so far: a closure opens its complex.
-    common = ensemble.wave[span]
-    swing = np.maximum.accumulate(common) - np.minimum.accumulate(common) + np.finfo(float).tiny
-    features = np.column_stack(
-        (
-            np.full(len(first), ensemble.heart_rate_bpm),
-            records - LEAD_MS,
-            slopes,
-            np.log(np.abs(slopes) / size + _FLOOR),
-            rise(ensemble.envelope),
-            np.log(ensemble.envelope[first + EDGE_MS] / loudest + _FLOOR),
-            rise(ensemble.envelopes[row]),
-            stroke / swing[-1],
-            swing[first - span.start] / swing[-1],
-            np.tanh((first - LEAD_MS - t_peak_ms - T_PEAK_TO_AC_MS) / T_TAIL_WIDTH_MS),
-        )
-    )
-    return Candidates(first - LEAD_MS, features)
+@cache
+def _band_pass(band_hz: tuple[float, float]) -> tuple[Samples, Samples]:
+    numerator, denominator = signal.butter(2, band_hz, "bandpass", fs=RATE_HZ)
+    return numerator, denominator

@@ -41,17 +41,17 @@ class Ensemble:
 
     def __init__(self, cycles: Sequence[Cycle]) -> None:
         length = min(len(cycle.scg) for cycle in cycles)
-        self._cycles, self._scg = cycles, np.array([cycle.scg[:length] for cycle in cycles])
+        self._cycles, self.scg = cycles, np.array([cycle.scg[:length] for cycle in cycles])
         self.heart_rate_bpm = median(cycle.heart_rate_bpm for cycle in cycles)
         self.length_ms = length - LEAD_MS
-        self._ringing = _ringing(self._scg)
+        self._ringing = _ringing(self.scg)
         self.envelopes = _envelope(self._ringing)
         # Medians, so that a cough in one cycle does not show.
         self.envelope: Samples = np.median(self.envelopes, axis=0)
 
     @cached_property
     def waves(self) -> Samples:
-        return np.asarray(signal.filtfilt(*_SMOOTH, self._scg - self._scg[:, :1]))
+        return np.asarray(signal.filtfilt(*_SMOOTH, self.scg - self.scg[:, :1]))
 
     @cached_property
     def wave(self) -> Samples:

@@ -1,14 +1,17 @@
 """The fitted classifiers, as plain numbers, and the paper's choice among candidate records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from dtvd.cardiac.candidates import FEATURES, Candidates, Profile, columns
+from dtvd.cardiac.candidates import SMOOTH_HZ, Candidates, Profile, Recipe, candidates
+from dtvd.cardiac.ensemble import Ensemble
+from dtvd.cardiac.features import FEATURES
 from dtvd.cardiac.samples import Samples
 
-MODEL_FORMAT_VERSION = 1
+MODEL_FORMAT_VERSION = 2  # in version 1 the profiles shared one list of features, and `SMOOTH_HZ`
+WIDEST_BAND_HZ = (1, 200)  # a cycle is too short for a slower filter, and an SCG holds nothing faster
 
 
 class _Gaussian:
@@ -33,16 +36,27 @@ class _Gaussian:
 class Qda:
     """Quadratic discriminant analysis: one Gaussian for desired records, one for the rest."""
 
-    def __init__(self, numbers: Mapping[str, Any], features: Sequence[str]) -> None:
-        self._columns = columns(features)
+    def __init__(self, profile: Profile, numbers: Mapping[str, Any]) -> None:
+        features, band_hz = tuple(numbers["features"]), tuple(map(float, numbers["band_hz"]))
+        if unknown := [name for name in features if name not in FEATURES]:
+            raise ValueError(f"its features include {unknown[0]!r}, which this dtvd does not compute")
+        if len(band_hz) != 2 or not WIDEST_BAND_HZ[0] <= band_hz[0] < band_hz[1] <= WIDEST_BAND_HZ[1]:
+            raise ValueError("band_hz must be two rising frequencies from {} to {}".format(*WIDEST_BAND_HZ))
+        self._profile, self.recipe = profile, Recipe((band_hz[0], band_hz[1]), features)
         self._desired, self._undesired = (
             _Gaussian(numbers[n], len(features)) for n in ("desired", "undesired")
         )
 
     def log_odds(self, features: Samples) -> Samples:
         """Positive for the rows classed as desired."""
-        used = features[:, self._columns]
-        return self._desired.log_density(used) - self._undesired.log_density(used)
+        return self._desired.log_density(features) - self._undesired.log_density(features)
+
+    def candidates(self, ensemble: Ensemble) -> list[Candidates]:
+        return candidates(self._profile, ensemble, self.recipe)
+
+    def picks(self, ensemble: Ensemble) -> list[int | None]:
+        """Each cycle's closure, in ms from its R."""
+        return [self.choose(records) for records in self.candidates(ensemble)]
 
     def choose(self, records: Candidates) -> int | None:
         """The closure's distance from R in ms, or None if the cycle has no record.
@@ -60,12 +74,12 @@ class Model:
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         try:
-            if document["format_version"] != MODEL_FORMAT_VERSION:
-                raise ValueError(f"its format version is {document['format_version']!r}; this dtvd reads 1")
-            features = document["features"]
-            if unknown := [name for name in features if name not in FEATURES]:
-                raise ValueError(f"its features include {unknown[0]!r}, which this dtvd does not compute")
-            self.qda = {profile: Qda(document["profiles"][profile], features) for profile in Profile}
+            if (version := document["format_version"]) not in (1, MODEL_FORMAT_VERSION):
+                raise ValueError(f"its format version is {version!r}; this dtvd reads 1 and 2")
+            shared = {"features": document["features"], "band_hz": SMOOTH_HZ} if version == 1 else {}
+            self.qda = {
+                profile: Qda(profile, {**document["profiles"][profile], **shared}) for profile in Profile
+            }
         except KeyError as error:
             raise ValueError(f"it has no entry {error}") from error
         except (TypeError, OverflowError) as error:

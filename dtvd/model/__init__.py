@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from dtvd.cardiac.qda import Model
+from dtvd.documents import read_json
 from dtvd.errors import InputError
 
 __all__ = ["describe_model", "load_model"]
@@ -15,10 +16,9 @@ SHIPPED = Path(__file__).with_name("qda.json")
 def load_model(path: Path | None = None) -> Model:
     """Read a model written by `dtvd train`; by default, the one that ships with dtvd."""
     path = path or SHIPPED
+    document = read_json(path)
     try:
-        return Model(json.loads(path.read_text(encoding="utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+        return Model(document)
     except ValueError as error:
         raise InputError(f"{path}: not a dtvd model: {error}") from error
 
@@ -32,5 +32,7 @@ def describe_model(model: Model) -> dict[str, str]:
         "trained_on": ", ".join(
             f"{origin.get('source')} ({origin.get('people')} people)" for origin in origins
         ),
-        "features": ", ".join(model.document["features"]),
+        "features": ", ".join(
+            dict.fromkeys(name for qda in model.qda.values() for name in qda.recipe.features)
+        ),
     }

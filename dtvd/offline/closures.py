@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtvd.cardiac.calibration import OUTLIER_MS, Refusal, Timing, calibrate, robust_mean
-from dtvd.cardiac.candidates import Candidates, Profile, candidates
+from dtvd.cardiac.calibration import OUTLIER_MS, Timing, calibrate, robust_mean
+from dtvd.cardiac.candidates import Candidates, Profile
 from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.qda import Model, Qda
+from dtvd.cardiac.refusals import Refusal
 from dtvd.control.settings import CalibrationSettings
 from dtvd.offline.segmentation import Heartbeat, Segmentation
 
@@ -34,7 +35,7 @@ def find_closures(segmentation: Segmentation, model: Model, group_beats: int = 1
     for group in np.array_split(np.arange(len(usable)), max(1, len(usable) // group_beats)):
         beats, cycles = zip(*(usable[at] for at in group), strict=True)
         verdict, ensemble = calibrate(cycles, Timing.SCG, model, settings.max_spread_ms), Ensemble(cycles)
-        agreed = {profile: _agreed(model.qda[profile], candidates(profile, ensemble)) for profile in Profile}
+        agreed = {profile: _agreed(qda, qda.candidates(ensemble)) for profile, qda in model.qda.items()}
         for row, beat in enumerate(beats):
             chosen = {profile: found for profile, records in agreed.items() if (found := records[row])}
             yield Closures(beat, chosen, verdict.refusal, strays=len(chosen) < len(Profile))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Segmentation:
     beats: list[Heartbeat]
     warnings: Sequence[str] = ()  # from reading the file
 
+    def with_beats(self) -> Self:
+        return replace(self, beats=find_beats(self.ecg))
+
     def seconds(self, sample: float) -> float:
         """From the recording's start."""
         return (self.first_sample + sample) / RATE_HZ
@@ -59,6 +63,11 @@ class Segmentation:
 
 
 def segment(recording: Recording, from_s: float = 0.0, to_s: float = math.inf) -> Segmentation:
+    return read_span(recording, from_s, to_s).with_beats()
+
+
+def read_span(recording: Recording, from_s: float = 0.0, to_s: float = math.inf) -> Segmentation:
+    """The signals alone, with no beats found yet."""
     if not 0 <= from_s < to_s:
         raise InputError(
             f"--from {from_s:g} and --to {to_s:g}: the span must begin at 0 or later, and end after that"
@@ -82,7 +91,7 @@ def segment(recording: Recording, from_s: float = 0.0, to_s: float = math.inf) -
         ecg,
         scg,
         next(iter(respiration), None),
-        find_beats(ecg),
+        [],
         recording.warnings,
     )
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtvd.cardiac.calibration import Timing
 from dtvd.cardiac.cycle import Cycle
@@ -24,14 +25,13 @@ from dtvd.errors import InputError
 from dtvd.recordings import BY_NAME, Choice
 from dtvd.recordings.folder_search import recording_named
 from dtvd.recordings.spreadsheet import read_sheet
-from dtvd.training.label_file import SUFFIX, read_labels
+from dtvd.training.label_file import SAME_BEAT_MS, SUFFIX, read_labels
 from simulators.patient import Patient
 
 FIRST_TRAINING_SEED = 100_000  # tests and benchmarks count from 0, so they meet other patients
 SIMULATED_RATES_BPM = (45, 125)
 SIMULATED_MS = 26_000  # one run of cycles at the slowest rate
 RUNS_PER_PERSON = 10  # so that a long recording does not outweigh a short one
-SAME_BEAT_MS = 150
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Example:
     person: str
     cycles: list[Cycle]
     ac_ms: Samples  # each cycle's reference, from its R; NaN where there is none
-    mc_ms: Samples | None = None  # None where the source has no MC labels at all
+    mc_ms: Samples | None  # None where the source has no MC labels at all
+    seen: NDArray[np.bool_]  # whether a person has marked or accepted the cycle
 
 
 def simulated_examples(patients: int) -> list[Example]:
@@ -51,7 +52,9 @@ def simulated_examples(patients: int) -> list[Example]:
         r_ms, mc_ms, ac_ms = 1000 * np.array([beat[:3] for beat in patient.take_beats()]).T
         for cycles in list(_runs([(signals.ecg_mv, signals.scg_m_s2)]))[:1]:
             ac, mc = _from_r(cycles, r_ms, ac_ms), _from_r(cycles, r_ms, mc_ms)
-            examples.append(Example("simulated", str(patient.seed), cycles, ac, mc))
+            examples.append(
+                Example("simulated", str(patient.seed), cycles, ac, mc, np.zeros(len(cycles), bool))
+            )
     return examples
 
 
@@ -82,14 +85,21 @@ def recorded_examples(folder: Path, choice: Choice = BY_NAME) -> tuple[list[Exam
             ac_ms, mc_ms = (_from_r(cycles, labels.r_ms, ms) for ms in (labels.ac_ms, labels.mc_ms))
             if np.isfinite(ac_ms).mean() > 0.5:
                 person, has_mc = people.get(name) or name, np.isfinite(labels.mc_ms).any()
+                seen = labels.seen[_nearest(cycles, labels.r_ms)] & np.isfinite(ac_ms)
                 by_person.setdefault(person, []).append(
-                    Example(source, person, cycles, ac_ms, mc_ms if has_mc else None)
+                    Example(source, person, cycles, ac_ms, mc_ms if has_mc else None, seen)
                 )
     examples = [run for runs in by_person.values() for run in _spread(runs, RUNS_PER_PERSON)]
     if not examples:
         raise InputError(f"{folder}: no recording has a run of regular beats with an ac_s label in use")
-    origin = {"source": source, "records": len(references), "rows_unused": rows_unused}
-    return examples, origin | {"sha256": digest.hexdigest()}
+    return examples, {
+        "source": source,
+        "records": len(references),
+        "rows_unused": rows_unused,
+        "labels": sum(int(np.isfinite(example.ac_ms).sum()) for example in examples),
+        "labels_seen_by_a_person": sum(int(example.seen.sum()) for example in examples),
+        "sha256": digest.hexdigest(),
+    }
 
 
 def gather(
@@ -101,6 +111,8 @@ def gather(
         raise InputError(
             f"two sources are named {twice[0]}, so their people could not be told apart: rename one"
         )
+    if folders:
+        choice.check_fits_many()
     groups = [recorded_examples(folder, choice) for folder in folders]
     if simulated_patients:
         origin = {"source": "simulated", "first_seed": FIRST_TRAINING_SEED}
@@ -113,7 +125,7 @@ def _spread(runs: list[Example], most: int) -> list[Example]:
 
 
 def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
-    settings, stage, chest = Settings(), EcgStage(), Chest(settle_ms=0)
+    settings, stage, chest = Settings(), EcgStage(), Chest()
     gathering = CycleCollector(settings, Timing.SCG, chest)
     previous: Beat | None = None
     for ecg, scg in blocks:
@@ -135,10 +147,14 @@ def _runs(blocks: Iterable[tuple[Samples, Samples]]) -> Iterator[list[Cycle]]:
                     gathering.cycles = []
 
 
+def _nearest(cycles: list[Cycle], r_ms: Samples) -> NDArray[np.intp]:
+    return np.array([np.abs(r_ms - cycle.r_sample).argmin() for cycle in cycles])
+
+
 def _from_r(cycles: list[Cycle], r_ms: Samples, closure_ms: Samples) -> Samples:
     """The labelled closures, counted from the R that dtvd placed."""
     own_r_ms = np.array([cycle.r_sample for cycle in cycles])
-    nearest = np.abs(own_r_ms[:, None] - r_ms).argmin(axis=1)
+    nearest = _nearest(cycles, r_ms)
     return np.where(
         np.abs(r_ms[nearest] - own_r_ms) <= SAME_BEAT_MS, closure_ms[nearest] - own_r_ms, math.nan
     )

@@ -1,27 +1,33 @@
 """Which candidate record is the desired one.
 
+A reference often lies between two extrema, so the record nearest to it would be a maximum in one cycle and a
+minimum in the next. The paper's readers marked the same wave every time. So the wave is chosen once, on the
+median cycle, and followed through the cycles. Such a choice is model-labelled.
+
 AC has a reference. MC has none in any public recording; without one it is model-labelled by `mc_by_rule`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from dtvd.cardiac.candidates import MC_WINDOW_MS, Profile, candidates, extrema
+from dtvd.cardiac.candidates import FEATURE_SETS, MC_WINDOW_MS, Profile, Recipe, candidates, smoothed
 from dtvd.cardiac.cycle import LEAD_MS
 from dtvd.cardiac.ensemble import Ensemble
+from dtvd.cardiac.features import LARGE_STROKE, extrema
 from dtvd.cardiac.samples import RATE_HZ, Samples
+from dtvd.offline.waves import median_cycle, wave_near
 from dtvd.training.examples import Example
 
+OURS = FEATURE_SETS["dtvd"]
 MC_RULE = (
     "On the median of 15 smoothed cycles, MC is the first extremum from 20 ms before R to 70 ms after it"
     " whose next stroke is at least half as large as the largest stroke of the systolic complex."
 )
 MC_RANGE_MS = (-20, 70)
-MAJOR_STROKE = 0.5
-NEAR_MS = 15  # extrema lie about 20 ms apart, so a record further off than this marks something else
 _ROUGH = signal.butter(2, 50, fs=RATE_HZ)  # the SCG's usual band, with the ripples that smoothing takes out
 
 
@@ -38,28 +44,34 @@ def mc_by_rule(ensemble: Ensemble) -> int | None:
     points = extrema(ensemble.wave, slice(LEAD_MS + MC_WINDOW_MS[0], LEAD_MS + MC_WINDOW_MS[1]))
     strokes = np.abs(np.diff(ensemble.wave[points]))
     for at, stroke in zip(points - LEAD_MS, strokes, strict=False):
-        if MC_RANGE_MS[0] <= at <= MC_RANGE_MS[1] and stroke >= MAJOR_STROKE * strokes.max():
+        if MC_RANGE_MS[0] <= at <= MC_RANGE_MS[1] and stroke >= LARGE_STROKE * strokes.max():
             return int(at)
     return None
 
 
-def label(example: Example) -> dict[Profile, list[LabelledCycle]]:
+def label(example: Example, recipes: Mapping[Profile, Recipe] = OURS) -> dict[Profile, list[LabelledCycle]]:
+    """The cycles that have both a record and a reference."""
     ensemble = Ensemble(example.cycles)
     mc_ms = example.mc_ms
     if mc_ms is None:
         mc_ms = np.full(len(example.cycles), mc_by_rule(ensemble), dtype=float)
-    rough = [signal.filtfilt(*_ROUGH, cycle.scg - cycle.scg[0]) for cycle in example.cycles]
+    rough = signal.filtfilt(*_ROUGH, ensemble.scg - ensemble.scg[:, :1])
     labelled: dict[Profile, list[LabelledCycle]] = {profile: [] for profile in Profile}
     for profile, references_ms in ((Profile.MC, mc_ms), (Profile.AC, example.ac_ms)):
-        for records, reference_ms, wave in zip(
-            candidates(profile, ensemble), references_ms, rough, strict=True
-        ):
-            if len(records.first_ms) and np.isfinite(reference_ms):
-                error_ms = records.first_ms - reference_ms
-                nearest = np.arange(len(error_ms)) == np.abs(error_ms).argmin()
-                desired = nearest & (np.abs(error_ms) <= NEAR_MS)
-                clean = any(_is_clean(wave, points_ms) for points_ms in records.points_ms[desired])
-                labelled[profile].append(LabelledCycle(records.features, desired, error_ms, clean))
+        if np.isnan(references_ms).all():
+            continue
+        waves = smoothed(ensemble.scg, recipes[profile].band_hz)
+        usual = wave_near(median_cycle(waves), float(np.nanmedian(references_ms)))
+        for row, records in enumerate(candidates(profile, ensemble, recipes[profile])):
+            if not len(records.first_ms) or np.isnan(references_ms[row]):
+                continue
+            # Where a person has looked at the beat, their mark stands, whatever the other beats show.
+            wave = wave_near(waves[row], references_ms[row]) if example.seen[row] else usual
+            at = wave.among(records.first_ms, records.on_maximum) if wave else None
+            desired = np.arange(len(records.first_ms)) == at
+            clean = at is not None and _is_clean(rough[row], records.points_ms[at])
+            error_ms = records.first_ms - references_ms[row]
+            labelled[profile].append(LabelledCycle(records.features, desired, error_ms, clean))
     return labelled
 
 

@@ -1,4 +1,4 @@
-"""Candidate records, the choice among them, and every way a calibration ends."""
+"""Every way a calibration ends."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -7,19 +7,8 @@ import numpy as np
 import pytest
 
 from dtvd.cardiac.calibration import Refusal, Timing, calibrate, robust_mean
-from dtvd.cardiac.candidates import (
-    FEATURE_SETS,
-    FEATURES,
-    Candidates,
-    Profile,
-    candidates,
-    columns,
-    extrema,
-    window_ms,
-)
+from dtvd.cardiac.candidates import Profile
 from dtvd.cardiac.cycle import LEAD_MS, LONGEST_MS, Cycle
-from dtvd.cardiac.ensemble import Ensemble
-from dtvd.cardiac.qda import Qda
 from dtvd.cardiac.t_wave import find_t_wave
 from dtvd.control.events import CalibrationEnded, ClosuresMeasured, Command, Reason
 from simulators.scenarios import SCENARIOS
@@ -39,36 +28,9 @@ def calibration(of, timing=Timing.SCG, model=synthetic.MODEL, largest_spread_ms=
 
 def model_picking(profile, picks_ms):
     """The shipped model, but for one profile."""
-    picks = iter(picks_ms)
-    return SimpleNamespace(
-        qda={**synthetic.MODEL.qda, profile: SimpleNamespace(choose=lambda _: next(picks))}
-    )
-
-
-def test_extrema_are_the_turning_points_within_the_span():
-    assert extrema(np.cos(np.arange(200) * np.pi / 20), slice(30, 130)).tolist() == [40, 60, 80, 100, 120]
-
-
-@pytest.mark.parametrize("profile", Profile)
-def test_a_record_is_any_four_consecutive_extrema(profile):
-    ensemble = Ensemble(cycles())
-    opens_ms, closes_ms = window_ms(profile, ensemble)
-    points_ms = extrema(ensemble.waves[0], slice(LEAD_MS + opens_ms, LEAD_MS + closes_ms)) - LEAD_MS
-    records = candidates(profile, ensemble)[0]
-    assert len(points_ms) > 4
-    assert records.features.shape == (len(points_ms) - 3, len(FEATURES))
-    assert records.first_ms.tolist() == points_ms[:-3].tolist()
-    for at, row in enumerate(records.features):
-        assert row[:5].tolist() == [75, *points_ms[at : at + 4]]
-
-
-def test_features_do_not_depend_on_gain_offset_or_polarity():
-    plain = cycles()
-    turned = [replace(cycle, scg=9.81 - 40 * cycle.scg) for cycle in plain]
-    one, other = (candidates(Profile.AC, Ensemble(run))[0].features for run in (plain, turned))
-    ours, papers = columns(FEATURE_SETS["dtvd"]), columns(FEATURE_SETS["paper"])
-    assert other[:, ours] == pytest.approx(one[:, ours], abs=1e-6)
-    assert other[:, papers[-3:]] == pytest.approx(-40 * one[:, papers[-3:]])
+    given = iter(picks_ms)
+    picking = SimpleNamespace(picks=lambda ensemble: [next(given) for _ in ensemble.scg])
+    return SimpleNamespace(qda={**synthetic.MODEL.qda, profile: picking})
 
 
 @pytest.mark.parametrize(("rr_ms", "r_ac_ms"), [(1400, 420), (800, 340), (500, 255)])
@@ -77,29 +39,6 @@ def test_ac_is_found_wherever_the_rate_puts_it(rr_ms, r_ac_ms):
     assert found.refusal is None
     assert found.ac.mean_ms == pytest.approx(r_ac_ms, abs=13)  # half a period of the sound
     assert found.mc.mean_ms == pytest.approx(25, abs=20)
-
-
-@pytest.mark.parametrize(
-    ("places", "desired", "chosen_ms"),
-    [
-        pytest.param([-2, 1, -1], 1, 320, id="one is desired"),
-        pytest.param([0.5, -1, 1], 2, 340, id="of several, the most probable"),
-        pytest.param([-0.2, -1, -3], 0, 300, id="of none, the least probably undesired"),
-        pytest.param([], 0, None, id="no record"),
-    ],
-)
-def test_the_papers_choice(places, desired, chosen_ms):
-    size = len(FEATURES)
-    qda = Qda(
-        {
-            name: {"prior": 0.5, "mean": [mean] * size, "covariance": np.eye(size)}
-            for name, mean in (("desired", 1), ("undesired", -1))
-        },
-        FEATURES,
-    )
-    records = Candidates(np.array([300, 320, 340][: len(places)]), np.outer(places, np.ones(size)))
-    assert (qda.log_odds(records.features) > 0).sum() == desired
-    assert qda.choose(records) == chosen_ms
 
 
 def test_the_mean_resists_outliers_and_counts_them():

@@ -1,13 +1,21 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
-from dtvd.cardiac.candidates import FEATURE_SETS
 from dtvd.errors import InputError
-from dtvd.model import SHIPPED, load_model
+from dtvd.model import load_model
 
-SIZE = len(FEATURE_SETS["dtvd"])
+SIZE = 2
+GAUSSIAN = {"prior": 0.5, "mean": [0, 0], "covariance": [[1, 0], [0, 1]]}
+QDA = {
+    "band_hz": [5, 40],
+    "features": ["agreement", "own_stroke"],
+    "desired": GAUSSIAN,
+    "undesired": GAUSSIAN,
+}
+WHOLE = json.dumps({"format_version": 2, "profiles": {"mc": QDA, "ac": QDA}})
 CLASS = ("profiles", "ac", "desired")
 
 
@@ -21,20 +29,22 @@ def refusal(path):
 @pytest.mark.parametrize(
     ("keys", "value", "said"),
     [
-        (("format_version",), 2, "format version is 2"),
-        (("features",), ["shoe_size"] * SIZE, "shoe_size"),
+        (("format_version",), 3, "format version is 3"),
+        (("profiles", "ac", "band_hz"), [55, 15], "two rising frequencies"),
+        (("profiles", "ac", "band_hz"), [15, 500], "two rising frequencies"),
+        (("profiles", "ac", "features"), ["shoe_size"] * SIZE, "shoe_size"),
         (("profiles",), {}, "no entry"),
         (("profiles",), 3, "wrong kind"),
         ((*CLASS, "mean"), [0.0], "means"),
         ((*CLASS, "mean"), [float("nan")] * SIZE, "finite"),
-        ((*CLASS, "mean"), [10**400] * SIZE, "wrong kind"),
+        ((*CLASS, "mean"), [10**400] * SIZE, "too large"),
         ((*CLASS, "prior"), 0, "prior"),
         ((*CLASS, "covariance"), (-np.eye(SIZE)).tolist(), "positive definite"),
         ((*CLASS, "covariance"), np.triu(np.ones(SIZE)).tolist(), "symmetric"),
     ],
 )
 def test_a_damaged_model_is_refused(tmp_path, keys, value, said):
-    document = entry = json.loads(SHIPPED.read_text())
+    document = entry = json.loads(WHOLE)
     for key in keys[:-1]:
         entry = entry[key]
     entry[keys[-1]] = value
@@ -45,7 +55,7 @@ def test_a_damaged_model_is_refused(tmp_path, keys, value, said):
 @pytest.mark.parametrize("content", [b"", b"[]", b'{"format_version": 1', b"\x80\x04\x95 a pickle"])
 def test_another_kind_of_file_is_refused(tmp_path, content):
     (tmp_path / "model.json").write_bytes(content)
-    assert "not a dtvd model" in refusal(tmp_path / "model.json")
+    assert re.search("not a dtvd model|not valid JSON|not UTF-8", refusal(tmp_path / "model.json"))
 
 
 def test_a_missing_file_is_named(tmp_path):

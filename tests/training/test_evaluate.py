@@ -34,9 +34,8 @@ def test_the_table_has_every_case_and_our_features_help(cli):
 @pytest.mark.parametrize("name", evaluation.CLASSIFIERS)
 def test_each_classifier_learns_the_true_labels(name, examples):
     cycles = [cycle for example in examples for cycle in evaluation.label(example)["ac"]]
-    used = evaluation.columns(evaluation.FEATURE_SETS["dtvd"])
-    classifier = evaluation._fit(name, [cycle for cycle in cycles[::2] if cycle.desired.any()], used, 0)
-    assert np.mean([close for _, close in evaluation._try(classifier, cycles[1::2], used)]) > 0.85
+    classifier = evaluation._fit(name, [cycle for cycle in cycles[::2] if cycle.desired.any()], 0)
+    assert np.mean([close for _, close in evaluation._try(classifier, cycles[1::2])]) > 0.85
 
 
 def test_labels_that_mean_nothing_are_not_predicted(examples):
@@ -62,6 +61,7 @@ def test_no_split_tests_on_what_it_learnt_from():
         ([], "nothing to evaluate"),
         (["--simulated", 2], "give more --data"),
         (["--simulated", 1, "--classifier", "x"], "choose from"),
+        (["--simulated", 1, "--features", "x"], "choose from paper, dtvd, spectral, arma"),
     ],
 )
 def test_refusals(cli, arguments, said):

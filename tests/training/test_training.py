@@ -1,13 +1,16 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from dtvd.cardiac.candidates import Profile, columns
+from dtvd.cardiac.candidates import Profile, candidates
 from dtvd.cardiac.ensemble import Ensemble
 from dtvd.cardiac.qda import Model
 from dtvd.channel import Channel
@@ -18,8 +21,9 @@ from dtvd.offline.atomic_output import write_csv
 from dtvd.offline.replay import replay
 from dtvd.recordings.signal_writers import write_recording
 from dtvd.training.examples import recorded_examples, simulated_examples
-from dtvd.training.fitting import LEAST_VARIANCE, OURS, fit, train
-from dtvd.training.labels import label, mc_by_rule
+from dtvd.training.fitting import SHRINKAGE, fit, train
+from dtvd.training.label_file import read_rows, write_rows
+from dtvd.training.labels import OURS, label, mc_by_rule
 from tests import synthetic
 
 CHANNELS = [Channel("ECG", "mV", -10, 10), Channel("SCG", "m/s^2", -20, 20)]
@@ -42,17 +46,34 @@ def test_our_arithmetic_is_scikit_learns(labelled, profile):
     features, desired = (
         np.concatenate([getattr(c, name) for c in cycles]) for name in ("features", "desired")
     )
-    theirs = QuadraticDiscriminantAnalysis(reg_param=LEAST_VARIANCE).fit(features[:, columns(OURS)], desired)
+    theirs = make_pipeline(StandardScaler(), QuadraticDiscriminantAnalysis(reg_param=SHRINKAGE))
+    theirs.fit(features, desired)
     ours = Model(json.loads(json.dumps(fit(labelled)))).qda[profile]
-    assert ours.log_odds(features) == pytest.approx(
-        theirs.decision_function(features[:, columns(OURS)]), rel=1e-4, abs=1e-2
-    )
+    assert ours.log_odds(features) == pytest.approx(theirs.decision_function(features), rel=1e-4, abs=1e-2)
 
 
 def test_one_record_at_most_is_desired_and_it_is_near_the_reference(labelled):
     cycles = [cycle for _, labels in labelled for each in labels.values() for cycle in each]
     assert max(cycle.desired.sum() for cycle in cycles) == 1
-    assert np.abs(np.concatenate([cycle.error_ms[cycle.desired] for cycle in cycles])).max() <= 15
+    assert (
+        np.percentile(np.abs(np.concatenate([cycle.error_ms[cycle.desired] for cycle in cycles])), 95) <= 15
+    )
+
+
+@pytest.mark.parametrize(("seen", "waves"), [(False, 1), (True, 2)])
+def test_one_wave_is_followed_through_a_run_unless_a_person_marked_another(labelled, seen, waves):
+    example, labels = labelled[5]
+    records = candidates(Profile.AC, Ensemble(example.cycles), OURS[Profile.AC])
+    # In every other cycle the reference lies on the next extremum.
+    ac_ms = [
+        own.first_ms[cycle.desired.argmax() + row % 2]
+        for row, (own, cycle) in enumerate(zip(records, labels[Profile.AC], strict=True))
+    ]
+    relabelled = label(replace(example, ac_ms=np.array(ac_ms, float), seen=np.full(15, seen)))[Profile.AC]
+    directions = [
+        own.on_maximum[cycle.desired].item() for own, cycle in zip(records, relabelled, strict=True)
+    ]
+    assert len(set(directions)) == waves
 
 
 def test_the_rule_for_mc_mostly_finds_the_simulators(labelled):
@@ -126,6 +147,22 @@ def test_make_model_reproduces_the_shipped_numbers(real_data, tmp_path):
         assert (new["source"], new["people"], new["runs"]) == (old["source"], old["people"], old["runs"])
         assert new["held_out_percent"] == pytest.approx(old["held_out_percent"], abs=1)
     for profile, classes in shipped["profiles"].items():
-        for name, numbers in classes.items():
-            for key, old in numbers.items():
+        assert rebuilt["profiles"][profile]["features"] == classes["features"]
+        for name in ("desired", "undesired"):
+            for key, old in classes[name].items():
                 np.testing.assert_allclose(rebuilt["profiles"][profile][name][key], old, rtol=1e-3, atol=1e-3)
+
+
+def test_train_says_how_many_labels_a_person_has_seen(cli, tmp_path):
+    write_person(tmp_path, 0)
+    arguments = ("train", "--data", tmp_path, "--simulated", 10, "--out", tmp_path / "model.json")
+    unseen = cli(*arguments)
+    assert "A person has seen 0 of the 30 labels" in unseen.out
+    assert "agrees with itself" in unseen.err
+
+    rows = read_rows(tmp_path / "p0.ref.csv")
+    first_ms = recorded_examples(tmp_path)[0][0].cycles[0].r_sample
+    names = ["Ada" if abs(row.r_ms - first_ms) < 100 else "model" for row in rows]
+    write_rows(tmp_path / "p0.ref.csv", [replace(r, labelled_by=n) for r, n in zip(rows, names, strict=True)])
+    seen = cli(*arguments)
+    assert ("A person has seen 1 of the 30 labels" in seen.out, seen.err) == (True, "")

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from dtvd.cli import options, output
+from dtvd.cli.commands.train import unseen_labels
 from dtvd.errors import InputError
 
 SPLITS = {"ten_folds": "10 folds", "test_30_percent": "30% test", "people_left_out": "unseen"}
@@ -19,6 +20,13 @@ def evaluate(
             metavar="NAME", help="Only this one of logistic, lda, qda, svm, forest, network. May be repeated."
         ),
     ] = None,
+    features: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="One of paper, dtvd, spectral, arma; by default the first two. May be repeated.",
+        ),
+    ] = None,
     slow_cycles: Annotated[
         int,
         typer.Option(min=100, metavar="N", help="The most cycles that svm, forest and network learn from."),
@@ -27,6 +35,7 @@ def evaluate(
     jobs: options.Jobs = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
+    scg_from: options.ScgFrom = None,
     rate: options.RateHz = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -38,13 +47,20 @@ def evaluate(
     from dtvd.training import evaluation
     from dtvd.training.examples import gather
 
-    groups = gather(data or [], simulated, Choice(ecg, scg, rate))
+    groups = gather(data or [], simulated, Choice(ecg, scg, rate, scg_from=scg_from))
     examples = [example for group, _ in groups for example in group]
     document = evaluation.evaluate(
-        examples, classifier or list(evaluation.CLASSIFIERS), slow_cycles, seed, jobs or -1
+        examples,
+        classifier or list(evaluation.CLASSIFIERS),
+        slow_cycles,
+        seed,
+        jobs or -1,
+        features or evaluation.COMPARED,
     )
+    origins = [origin for _, origin in groups]
+    output.warn(unseen_labels(origins))
     if as_json:
-        output.print_json(document | {"sources": [origin for _, origin in groups]})
+        output.print_json(document | {"sources": origins})
     else:
         _print_tables(document)
 
