@@ -16,12 +16,11 @@ from dtvd.control.dose import Dose
 from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, StopNow
 from dtvd.control.inputs import BurstMissed, Condition, DoseSet, Input, OperatorCommand, SignalBreak
 from dtvd.daemon.sources.interface import Block
-from dtvd.daemon.sources.urgency import NEAR_QRS_S, Urgency
+from dtvd.daemon.sources.urgency import Urgency
 from dtvd.sessions.format import Codec, Record, decision_record, input_record, note_record
 from firmware_bridge import Cause, Edge, EdgeKind, Refusal, SampleClock, Waveform
 
 RENEW_EVERY_S = 0.008  # a lease then outlasts two or three lost renewals
-LEASE_LEAD_S = 0.03  # renewals begin this long before a burst does
 BLIND_S = 1.0  # samples this late have left the heart unwatched for a whole beat
 
 
@@ -62,7 +61,7 @@ class ControlLoop:
         self._renewed_host_s = -math.inf
         self._link_facts: dict[str, object] = {}  # which firmware drives: every session needs that
         self._conditions: dict[Alarm, str | None] = {}
-        self.urgency = Urgency()  # begins when the open burst's lease is first needed
+        self.urgency = Urgency()
         self.sample_age_s = 0.0  # of the newest sample, when it had been checked
 
     def begin_stream(self) -> None:
@@ -159,7 +158,7 @@ class ControlLoop:
 
     def _drive(self, events: list[Event]) -> None:
         burst = self.controller.open_burst
-        self.urgency = self._urgency_of(burst) if burst else Urgency()
+        self.urgency = self._urgency_of(burst)
         if not (self.vibrator and self._clock):
             return
         for event in events:
@@ -173,13 +172,13 @@ class ControlLoop:
                 waveform = Waveform(event.frequency_hz, end_hz, event.amplitude_percent, event.ramp_ms)
                 target.schedule(event.burst_id, start_host_s, stop_host_s, waveform)
 
-    def _urgency_of(self, burst: PlanBurst) -> Urgency:
-        start_host_s, stop_host_s = self._host_s(burst.start_sample), self._host_s(burst.stop_sample)
-        return Urgency(start_host_s - LEASE_LEAD_S, max(start_host_s, stop_host_s - NEAR_QRS_S))
+    def _urgency_of(self, burst: PlanBurst | None) -> Urgency:
+        edges_host_s = (self._host_s(burst.start_sample), self._host_s(burst.stop_sample)) if burst else ()
+        return Urgency(self.controller.treatment_left_ms is not None, *edges_host_s)
 
     def _keep_lease(self, newest_host_s: float, now_host_s: float) -> None:
         until_host_s = newest_host_s + self._lease_s
-        needed = self.urgency.from_host_s <= now_host_s < until_host_s
+        needed = self.urgency.is_urgent(now_host_s) and now_host_s < until_host_s
         target = self._burst_target
         if target and needed and newest_host_s - self._renewed_host_s >= RENEW_EVERY_S:
             self._renewed_host_s = newest_host_s

@@ -111,10 +111,13 @@ def test_reads_are_small_from_before_the_burst_smallest_near_the_qrs_and_large_a
     while desk.loop.controller.open_burst:
         reads[desk.daq.samples_read] = desk.loop.urgency.samples_to_read(desk.host_s)
         desk.step(1)
-    assert all(count < 20 for sample, count in reads.items() if sample > burst.start_sample - 40)
-    assert {count for sample, count in reads.items() if sample < burst.start_sample - 60} == {20}
-    assert {count for sample, count in reads.items() if sample > burst.stop_sample - 140} <= {1}
-    assert reads[burst.start_sample - 10] == 0  # the source's own block
+    start, stop = burst.start_sample, burst.stop_sample
+    assert {count for sample, count in reads.items() if sample < start - 65} == {20}
+    assert all(sample + count <= start for sample, count in reads.items() if sample < start)
+    assert {count for sample, count in reads.items() if start + 2 < sample < stop - 85} == {0}  # a block
+    assert {count for sample, count in reads.items() if sample > stop - 75} == {1}
     desk.step()
     assert len(desk.pin) == 2
     assert desk.loop.urgency.samples_to_read(desk.host_s) == 20
+    desk.loop.command(Command.STOP)
+    assert desk.loop.urgency.samples_to_read(desk.host_s) == 50

@@ -34,7 +34,7 @@ def test_the_cores_are_kept_awake_only_while_a_burst_is_urgent(tmp_path, monkeyp
         acquisition = Acquisition(
             Unplugged(),
             *[lambda *_: acquisition.handled == 4 and done.set()] * 3,
-            lambda: Urgency(next(urgent_from_host_s, math.inf)),
+            lambda: Urgency(True, next(urgent_from_host_s, math.inf)),
         )
         await done.wait()
         acquisition.close()

@@ -39,7 +39,7 @@ from firmware_bridge import Link, LinkError
 
 LISTEN_SAMPLES = 6 * RATE_HZ  # two seconds to learn the QRS, and a few beats
 SILENT_S = 15.0  # the driver's process has to load first
-AS_IN_A_BURST = Urgency(from_host_s=0)
+AS_IN_A_BURST = Urgency(treating=True, start_host_s=0)
 BEYOND_ANY_CHECK = {
     "ECG delay": "take the amplifier's or the monitor's delay from its manual, and set burst.ecg_delay_ms",
     "vibration": "the accelerometer measures the vibrator during the first bursts of each treatment",

@@ -52,7 +52,7 @@ class Acquisition:
         self.handled += 1
         urgency = self._urgency()
         self._reader.set_urgency(urgency)
-        self.cpu_latency.keep_awake(time.monotonic() >= urgency.from_host_s)
+        self.cpu_latency.keep_awake(urgency.is_urgent(time.monotonic()))
 
 
 class _ReaderThread:

@@ -8,15 +8,36 @@ import pickle
 import select
 import signal
 import socket
+import struct
 from contextlib import suppress
 
+import numpy as np
+
+from dtvd.daemon.sources.interface import Block
 from dtvd.daemon.sources.streaming import News, stream
 from dtvd.daemon.sources.urgency import Urgency
 
-__all__ = ["LARGEST_MESSAGE_BYTES", "main"]
+__all__ = ["LARGEST_MESSAGE_BYTES", "decode", "main"]
 
 LARGEST_MESSAGE_BYTES = 16_384  # the largest block, of four channels, takes 8 kB
 _PR_SET_PDEATHSIG = 1
+# Pickling an array is slow, so a block goes as its bytes. No pickle begins with 0.
+_BLOCK = struct.Struct("=BBxxId")  # 0, channels, backlog, host time
+
+
+def encode(news: News | logging.LogRecord) -> bytes:
+    if not isinstance(news, Block):
+        return pickle.dumps(news)
+    return _BLOCK.pack(0, len(news.samples), news.backlog_samples, news.read_host_s) + news.samples.tobytes()
+
+
+def decode(message: bytes) -> News | logging.LogRecord:
+    if message[0]:
+        news: News | logging.LogRecord = pickle.loads(message)
+        return news
+    _, channels, backlog_samples, read_host_s = _BLOCK.unpack_from(message)
+    samples = np.frombuffer(message, offset=_BLOCK.size).reshape(channels, -1)
+    return Block(samples, read_host_s, backlog_samples)
 
 
 class _Daemon:
@@ -26,7 +47,7 @@ class _Daemon:
         self._line, self._urgency = line, Urgency()
 
     def send(self, news: News | logging.LogRecord) -> None:
-        self._line.send(pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
+        self._line.send(encode(news))
 
     put_nowait = send
 

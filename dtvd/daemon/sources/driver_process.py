@@ -17,7 +17,7 @@ from pathlib import Path
 
 from dtvd.daemon.realtime import Helper
 from dtvd.daemon.sources import streaming
-from dtvd.daemon.sources.driver_main import LARGEST_MESSAGE_BYTES
+from dtvd.daemon.sources.driver_main import LARGEST_MESSAGE_BYTES, decode
 from dtvd.daemon.sources.interface import IsolatedSource, SourceError, SourceFault
 from dtvd.daemon.sources.streaming import News
 from dtvd.daemon.sources.urgency import Urgency
@@ -30,7 +30,7 @@ DRIVER_HANGS = "The driver does not return: replug the DAQ."
 CLOSING_S = 2.0
 # Silence is counted in ticks, so that a computer that was not running does not blame the driver.
 TICK_S = 0.2
-HUNG_READ_TICKS = 10  # ten times the longest read timeout
+HUNG_READ_TICKS = 10  # eight times the longest read
 HUNG_OPEN_TICKS = 225  # 45 s: an Ethernet device's driver may wait out a network timeout
 # Reading takes about a tenth of a core. Linux suspends every real-time task of a core, the control loop
 # included, once they have filled 0.95 s of a second, so a spin must be noticed well before that.
@@ -97,7 +97,7 @@ class DriverProcess:
         if not message:
             self._hang_up()
             return
-        news = pickle.loads(message)
+        news = decode(message)
         if isinstance(news, logging.LogRecord):
             logging.getLogger(news.name).handle(news)
             return

@@ -58,7 +58,7 @@ class Source(Protocol):
         """Begin a new stream, also after `close`. Raises `SourceError`, and then holds nothing."""
 
     def read(self, at_least: int = 0) -> Block:
-        """The next samples, within a short timeout: `at_least` (up to 20) if given, or else a block.
+        """The next samples, within a short timeout: `at_least` (up to 50) if given, or else a block.
 
         A backlog makes it more. After a `SourceError`, only a new stream has more.
         """

@@ -1,7 +1,7 @@
-"""How many samples to read at a time.
+"""How many samples to read at a time, and when to keep the cores awake.
 
 A QRS cannot be seen before the read that holds it returns, so small reads give early stops. Each read also
-costs CPU time, so they are small only while there is a burst to stop.
+costs CPU time, almost whatever its size, so they are small only while there is a burst to stop.
 """
 
 import math
@@ -9,20 +9,28 @@ from typing import NamedTuple
 
 from dtvd.cardiac.samples import RATE_HZ
 
-__all__ = ["NEAR_QRS_S", "Urgency"]
+__all__ = ["Urgency"]
 
-RELAXED_SAMPLES = 20
-NEAR_QRS_S = 0.15  # before a burst's planned stop: a normal beat that comes early falls in this stretch
+IDLE_SAMPLES, BETWEEN_BURSTS_SAMPLES = 50, 20
+LEAD_S = 0.03  # before a burst starts, its lease is renewed and the cores are woken
+NEAR_QRS_S = 0.08  # before a burst's planned stop: a normal beat that comes early falls in this stretch
 
 
 class Urgency(NamedTuple):
-    """From when on a burst may have to be stopped, and from when on a QRS is likely. By default, never."""
+    """Whether a treatment runs, and the planned edges of its open burst, if it has one."""
 
-    from_host_s: float = math.inf
-    near_qrs_host_s: float = math.inf
+    treating: bool = False
+    start_host_s: float = math.inf
+    stop_host_s: float = math.inf
+
+    def is_urgent(self, now_host_s: float) -> bool:
+        return now_host_s >= self.start_host_s - LEAD_S
 
     def samples_to_read(self, now_host_s: float) -> int:
         """The argument for `Source.read`, where 0 asks for the source's own block."""
-        if now_host_s + RELAXED_SAMPLES / RATE_HZ < self.from_host_s:
-            return RELAXED_SAMPLES
-        return 1 if now_host_s >= self.near_qrs_host_s else 0
+        if not self.treating:
+            return IDLE_SAMPLES
+        if now_host_s < self.start_host_s:
+            # Ever smaller, so that several reads renew the lease in time for the start.
+            return int(min(BETWEEN_BURSTS_SAMPLES, (self.start_host_s - now_host_s) * RATE_HZ / 3))
+        return 1 if now_host_s >= self.stop_host_s - NEAR_QRS_S else 0

@@ -112,7 +112,8 @@ class NiSource:
             at_least or self._settings.block_samples, min(self._backlog_samples, _LARGEST_READ_SAMPLES)
         )
         samples = np.empty((len(self.channels), count))
-        received = self._reader.read_many_sample(samples, count, self._settings.read_timeout_ms / 1000)
+        timeout_s = self._settings.read_timeout_ms / 1000 + at_least / RATE_HZ
+        received = self._reader.read_many_sample(samples, count, timeout_s)
         backlog_samples = self._task.in_stream.avail_samp_per_chan
         # After both calls, so that every sample counted in the backlog was taken before this time.
         read_host_s = self._host_clock_s()
