@@ -8,7 +8,9 @@ import pytest
 from dtvd.control.alarms import ALARMS
 from dtvd.control.events import Reason
 from dtvd.control.modes import TRANSITIONS
+from dtvd.daemon.actions import Action
 from dtvd.daemon.config import Config
+from dtvd.report.wording import ALARM_TITLES
 from dtvd.settings_file import setting_names
 
 ROOT = Path(__file__).parents[1]
@@ -59,3 +61,8 @@ def test_links_lead_somewhere(path):
 def test_the_python_example_plans_bursts(capsys):
     exec(re.search(r"```python\n(.*?)```", page("development.md"), re.DOTALL)[1], {})
     assert len(capsys.readouterr().out.splitlines()) > 10
+
+
+def test_the_operator_is_told_of_every_alarm_and_action():
+    assert not [title for title in ALARM_TITLES.values() if f"| {title} |" not in page("operating.md")]
+    assert not [action for action in Action if f"| `{action}" not in page("service.md")]

@@ -119,7 +119,7 @@ def _treating(status: Status, cycles: Sequence[Cycle], bedside: Bedside) -> Stat
 def _clearance(cycles: Sequence[Cycle]) -> str:
     clearances_ms = [cycle.clearance_ms for cycle in cycles if cycle.clearance_ms is not None]
     if not clearances_ms:
-        return "The first bursts are short and weak. They build up to the set dose."
+        return "Bursts are timed from each R wave and the calibration."
     count, closest_ms = len(clearances_ms), min(clearances_ms)
     if touches := sum(ms < 0 for ms in clearances_ms):
         return (

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,9 +10,20 @@ import numpy as np
 
 from dtvd.cardiac.samples import RATE_HZ
 from dtvd.control.alarms import AlarmState
-from dtvd.control.events import AlarmChanged, BeatSeen, CalibrationEnded, Event, Reason, Vetoed, Withholding
+from dtvd.control.events import (
+    AlarmChanged,
+    BeatSeen,
+    BurstFelt,
+    CalibrationEnded,
+    ChestShaking,
+    Event,
+    Reason,
+    Vetoed,
+    Withholding,
+)
 from dtvd.offline.chest_log import ChestLog, Span, merged
 from dtvd.offline.drive import Burst
+from dtvd.sessions.format import decision_record
 
 Kind = TypeVar("Kind", bound=Event)
 
@@ -33,8 +44,8 @@ class Outcome:
     def chest(self) -> ChestLog:
         log = ChestLog()
         for event in self.events:
-            if (kind := type(event).__name__) in ("BurstFelt", "ChestShaking"):
-                log.see({"type": kind, **asdict(event)})
+            if isinstance(event, BurstFelt | ChestShaking):
+                log.see(decision_record(event))
         return log
 
     @cached_property
