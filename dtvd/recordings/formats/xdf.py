@@ -171,7 +171,9 @@ def _evenly(timing: _Timing, values: Any, origin_s: float) -> Stream:
     positions = (timing.times_s - origin_s) * timing.rate_hz
     # Interpolation smooths a signal, so a stream that is as good as on the grid is passed on unchanged.
     phase = positions[0] - round(positions[0])
-    positions = np.round(positions - (phase if abs(phase) <= _NEGLIGIBLE_S * timing.rate_hz else 0), 3)
+    if abs(phase) <= _NEGLIGIBLE_S * timing.rate_hz:
+        positions -= phase
+    positions = positions.round(3)
     total = int(positions[-1]) + 1
     for first in range(0, total, PIECE_SAMPLES):
         wanted = np.arange(first, min(first + PIECE_SAMPLES, total))

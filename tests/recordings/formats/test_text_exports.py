@@ -81,6 +81,11 @@ def test_sample_counts_are_not_a_sample_even_without_the_lines_above_them(save, 
     assert_same(read(save(BIOPAC[BIOPAC.index("CH1") :]), ecg="CH1", scg="CH13", rate_hz=1000))
 
 
+def test_the_column_numbers_that_pandas_writes_are_not_a_sample(save, read):
+    assert_same(read(save("0,1\n" + ROWS), ecg="0", scg="1", rate_hz=1000))
+    assert_same(read(save(timed(lambda i: i / 1000).replace("time,ECG,SCG", "0,1,2")), ecg="1", scg="2"))
+
+
 @pytest.mark.parametrize("rate_hz", [256, 512, 1024, 1000 / 3, 3000])
 def test_a_rounded_interval_gives_the_true_rate(rate_hz, save):
     assert open_recording(save(acqknowledge_text(ECG, SCG, rate_hz))).source_rate_hz == pytest.approx(

@@ -119,6 +119,9 @@ def sniff_layout(lines: list[str]) -> Layout:
         ),
     )
     layout = replace(layout, time_column=_find_time_column(layout))
+    if not names and layout.time_column is None and _begins_with_column_numbers(layout):
+        layout = replace(layout, lines_before_data=before_data + 1, sample_rows=layout.sample_rows[1:])
+        layout = replace(layout, time_column=_find_time_column(layout))
     if layout.time_column == 0 and not names and (names := listed(keys, "names", filled - 1)):
         units = listed(keys, "units", filled - 1) or [""] * len(names)
         return replace(layout, names=("time", *names), units=("", *units))
@@ -148,6 +151,14 @@ def _find_time_column(layout: Layout) -> int | None:
     stamped = [column for column, cell in enumerate(first_row) if is_stamp(cell)]
     unnamed = [0] if len(layout.names) > 1 and not any(layout.names) and _looks_like_time(layout) else []
     return next(iter(with_unit + named + stamped + unnamed), None)
+
+
+def _begins_with_column_numbers(layout: Layout) -> bool:
+    """pandas heads unnamed columns 0, 1, 2. Above rows with decimals, those are not a sample."""
+    first, *rest = layout.sample_rows
+    numbers = [cell for cell in first if cell]
+    counts = any(numbers == [str(n) for n in range(start, start + len(numbers))] for start in (0, 1))
+    return counts and len(numbers) > 1 and bool(rest) and all(re.search("[.,]", row[-1]) for row in rest[:3])
 
 
 def _looks_like_time(layout: Layout) -> bool:
