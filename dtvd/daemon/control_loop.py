@@ -17,7 +17,8 @@ from dtvd.control.events import Command, CommandAnswered, Event, PlanBurst, Stop
 from dtvd.control.inputs import BurstMissed, Condition, DoseSet, Input, OperatorCommand, SignalBreak
 from dtvd.daemon.sources.interface import Block
 from dtvd.daemon.sources.urgency import Urgency
-from dtvd.sessions.format import Codec, Record, decision_record, input_record, note_record
+from dtvd.sessions.codec import Codec
+from dtvd.sessions.format import Record, decision_record, input_record, note_record
 from firmware_bridge import Cause, Edge, EdgeKind, Refusal, SampleClock, Waveform
 
 RENEW_EVERY_S = 0.008  # a lease then outlasts two or three lost renewals

@@ -35,7 +35,8 @@ from dtvd.daemon.study.archive import Archive
 from dtvd.daemon.study.visits import Visits
 from dtvd.daemon.telemetry import QUEUED_MESSAGES, Telemetry
 from dtvd.errors import InputError
-from dtvd.sessions.format import FAILED, RECORDING_ENDED, Codec, gains_for
+from dtvd.sessions.codec import Codec, gains_for
+from dtvd.sessions.format import FAILED, RECORDING_ENDED
 from firmware_bridge import PortBusyError
 
 _log = logging.getLogger(__name__)

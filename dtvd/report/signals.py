@@ -8,6 +8,7 @@ import numpy as np
 
 from dtvd.cardiac.samples import Samples
 from dtvd.sessions import format as fmt
+from dtvd.sessions.codec import CODE, Codec
 from dtvd.sessions.manifest import read_manifest
 
 
@@ -36,7 +37,7 @@ class StoredSignals:
 def session_signals(session: Path) -> StoredSignals:
     """Unlike a `Session`, it does not read the event log, which grows for as long as a daemon runs."""
     manifest = read_manifest(session)
-    codec = fmt.Codec(manifest.gains)
+    codec = Codec(manifest.gains)
     return StoredSignals(
-        session / fmt.SIGNALS, manifest.frame_bytes, lambda data: codec.decode(np.frombuffer(data, fmt.CODE))
+        session / fmt.SIGNALS, manifest.frame_bytes, lambda data: codec.decode(np.frombuffer(data, CODE))
     )

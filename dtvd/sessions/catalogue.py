@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from dtvd.cardiac.samples import RATE_HZ
 from dtvd.documents import parse_json
 from dtvd.errors import InputError
 from dtvd.file_errors import BadInput, blamed_on
@@ -74,7 +73,7 @@ def read_entry(path: Path) -> Entry:
     with blamed_on(path / fmt.SIGNALS):
         samples = (path / fmt.SIGNALS).stat().st_size // manifest.frame_bytes
     with blamed_on(path / fmt.EVENTS):
-        return Entry(path, manifest, samples / RATE_HZ, _ending(path / fmt.EVENTS))
+        return Entry(path, manifest, samples / fmt.SAMPLES_PER_S, _ending(path / fmt.EVENTS))
 
 
 def _ending(log: Path) -> str:

@@ -26,7 +26,7 @@ class Manifest:
 
     @property
     def frame_bytes(self) -> int:
-        return len(self.gains) * fmt.CODE.itemsize
+        return len(self.gains) * fmt.BYTES_PER_SAMPLE
 
 
 def read_manifest(session: Path) -> Manifest:

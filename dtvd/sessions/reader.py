@@ -13,6 +13,7 @@ from dtvd.control.inputs import Input
 from dtvd.documents import log_lines, parse_json
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.sessions import format as fmt
+from dtvd.sessions.codec import CODE, Codec
 from dtvd.sessions.format import is_session
 from dtvd.sessions.manifest import read_manifest
 
@@ -36,7 +37,7 @@ class Session:
 
     def __init__(self, path: Path) -> None:
         self.path, self.manifest = path, read_manifest(path)
-        self._codec, self._frame_bytes = fmt.Codec(self.manifest.gains), self.manifest.frame_bytes
+        self._codec, self._frame_bytes = Codec(self.manifest.gains), self.manifest.frame_bytes
         # The log first: the signals of a running session are never behind it.
         with blamed_on(path / fmt.EVENTS):
             self.records = read_log(path / fmt.EVENTS)
@@ -70,7 +71,7 @@ class Session:
             file.seek(start * self._frame_bytes)
             for first in range(start, stop, _BLOCK_SAMPLES):
                 data = file.read(min(_BLOCK_SAMPLES, stop - first) * self._frame_bytes)
-                yield self._codec.decode(np.frombuffer(data, fmt.CODE))
+                yield self._codec.decode(np.frombuffer(data, CODE))
 
 
 def read_log(path: Path) -> list[fmt.Record]:

@@ -21,6 +21,7 @@ from dtvd import __version__
 from dtvd.cardiac.samples import Samples
 from dtvd.channel import Channel
 from dtvd.sessions import format as fmt
+from dtvd.sessions.codec import Codec, gains_for, wfdb_header
 
 _DRAFT = ".new-session"
 
@@ -55,8 +56,8 @@ class SessionWriter:
         about: Mapping[str, Any],
     ) -> None:
         started = datetime.now(UTC)
-        gains = fmt.gains_for(channels)
-        self._codec, self._channels = fmt.Codec(gains), channels
+        gains = gains_for(channels)
+        self._codec, self._channels = Codec(gains), channels
         self._samples, self._sums = 0, np.zeros(len(channels), dtype=np.int64)
         manifest = {
             "format_version": fmt.SESSION_FORMAT_VERSION,
@@ -78,7 +79,7 @@ class SessionWriter:
             self._signals = undo.enter_context(closing(_AppendOnly(self.path / fmt.SIGNALS)))
             self._events = undo.enter_context(closing(_AppendOnly(self.path / fmt.EVENTS)))
             for name, text in (
-                (fmt.HEADER, fmt.wfdb_header(channels)),
+                (fmt.HEADER, wfdb_header(channels)),
                 (fmt.SETTINGS, tomli_w.dumps(settings)),
                 (fmt.MODEL, json.dumps(model)),
                 (fmt.MANIFEST, json.dumps(manifest, indent=2) + "\n"),
@@ -121,7 +122,7 @@ class SessionWriter:
         if not self._signals.unwritten:
             draft = self.path / f".{fmt.HEADER}"
             with suppress(OSError):  # the first header is still true
-                _write_whole(draft, fmt.wfdb_header(self._channels, self._samples, self._sums.tolist()))
+                _write_whole(draft, wfdb_header(self._channels, self._samples, self._sums.tolist()))
                 draft.replace(self.path / fmt.HEADER)
 
 

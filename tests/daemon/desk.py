@@ -8,7 +8,7 @@ from dtvd.daemon.control_loop import ControlLoop
 from dtvd.daemon.sources.interface import Block
 from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.model import load_model
-from dtvd.sessions.format import Codec, gains_for
+from dtvd.sessions.codec import Codec, gains_for
 from firmware_bridge import Edge, Refusal
 from firmware_bridge.handshake import hello, read_welcome
 from firmware_bridge.session import Session

@@ -19,7 +19,7 @@ from dtvd.daemon import recorder
 from dtvd.daemon.config import Config
 from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.model import load_model
-from dtvd.sessions.format import Codec, gains_for
+from dtvd.sessions.codec import Codec, gains_for
 from dtvd.sessions.reader import Session
 from dtvd.sessions.writer import SessionWriter
 from tests.daemon.desk import Desk

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from dtvd.daemon.recorder import Recorder
-from dtvd.sessions.format import REPORT
+from dtvd.sessions.format import EVENTS, REPORT
 
 _log = logging.getLogger(__name__)
 
@@ -50,12 +50,16 @@ class Filing:
             self._recorder.wait()
         self.stage = Stage.REPORTING
         try:
-            self._trouble = "" if (self._session / REPORT).exists() and not self._recorder else self._report()
+            self._trouble = "" if self._report_is_current() else self._report()
         except OSError as error:
             self._trouble = str(error)
         if self._trouble:
             _log.warning("No report was written for %s: %s", self._session, self._trouble)
         self.stage = Stage.FAILED if self._trouble else Stage.FILED
+
+    def _report_is_current(self) -> bool:
+        report, log = self._session / REPORT, self._session / EVENTS
+        return report.exists() and report.stat().st_mtime >= log.stat().st_mtime
 
     def _report(self) -> str:
         """Returns what went wrong, if anything did."""
