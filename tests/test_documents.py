@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from dtvd import documents
@@ -48,3 +51,17 @@ def test_a_log_has_limits_on_a_line_and_on_its_size(tmp_path, monkeypatch):
     monkeypatch.setattr(documents, "LARGEST_LOG_BYTES", 10**6)
     with pytest.raises(BadInput, match="is larger than the limit"):
         list(log_lines(path))
+
+
+def test_json_and_toml_are_parsed_nowhere_else():
+    package = Path(documents.__file__).parent
+    parsers = re.compile(r"json\.load|tomllib|validate_json|recv_json|\.json\(\)|pickle\.load|joblib\.load")
+    assert [path.name for path in package.rglob("*.py") if parsers.search(path.read_text())] == [
+        "documents.py"
+    ]
+
+
+@pytest.mark.parametrize("option", ["--config", "--model"])
+def test_a_command_refuses_a_deeply_nested_file_in_one_line(option, tmp_path, cli):
+    (path := tmp_path / "nested").write_text("a = " * (option == "--config") + "[" * 100_000)
+    cli("replay", "absent.csv", "--out", tmp_path / "out", option, path).is_refusal(path, "32 levels")

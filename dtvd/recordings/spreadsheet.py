@@ -15,9 +15,9 @@ from dtvd.recordings.formats.unsupported import advice_by_content
 from dtvd.recordings.text import is_binary, read_head
 from dtvd.recordings.workbook import is_workbook, read_sheets
 
-__all__ = ["Row", "read_sheet"]
+__all__ = ["LARGEST_TABLE_BYTES", "Row", "read_sheet"]
 
-_LARGEST_BYTES = 34 * 10**6  # a day's beats take a fifth of this
+LARGEST_TABLE_BYTES = 34 * 10**6  # a day's beats take a fifth of this
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def read_sheet(path: Path, *columns: str) -> list[Row]:
 
 def _table_with(path: Path, columns: tuple[str, ...]) -> tuple[list[str], tuple[int, str, list[str]]]:
     """The lines of the file, or of a workbook's first sheet that has these columns, and their header."""
-    start = read_bytes(path, _LARGEST_BYTES)
+    start = read_bytes(path, LARGEST_TABLE_BYTES)
     if is_binary(start[:4096]) and (advice := advice_by_content(start)) and not is_workbook(start):
         raise BadInput(advice)
     for text in [sheet.text for sheet in read_sheets(path)] if is_workbook(start) else [start]:
