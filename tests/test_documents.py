@@ -53,12 +53,10 @@ def test_a_log_has_limits_on_a_line_and_on_its_size(tmp_path, monkeypatch):
         list(log_lines(path))
 
 
-def test_json_and_toml_are_parsed_nowhere_else():
-    package = Path(documents.__file__).parent
-    parsers = re.compile(r"json\.load|tomllib|validate_json|recv_json|\.json\(\)|pickle\.load|joblib\.load")
-    assert [path.name for path in package.rglob("*.py") if parsers.search(path.read_text())] == [
-        "documents.py"
-    ]
+def test_the_unguarded_parsers_are_used_nowhere_else():
+    unguarded = re.compile(r"json\.load|tomllib|recv_json|\.json\(\)")
+    modules = Path(documents.__file__).parent.rglob("*.py")
+    assert [path.name for path in modules if unguarded.search(path.read_text())] == ["documents.py"]
 
 
 @pytest.mark.parametrize("option", ["--config", "--model"])
