@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS ?= 1
 READY := $(VENV)/.installed
 
-.PHONY: help install demo test test-long lint model
+.PHONY: help install demo test test-long lint model wheel
 
 help:  ## List the targets
 	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/'
@@ -21,13 +21,18 @@ install: $(READY)  ## Make the virtual environment
 demo: $(READY)  ## Treat a simulated patient and draw the result
 	$(BIN)/dtvd demo
 
-# The real-time tests mostly wait, so more of them run at once. Naming their files spares each worker the rest.
+# Real-time tests run apart from those that fill the cores. They mostly wait, so more of them run at once.
 test: $(READY)  ## Run the tests
-	$(BIN)/pytest -q -n auto --dist worksteal -m 'not realtime and not long'
-	$(BIN)/pytest -q -n 5 --dist worksteal -m realtime $$(grep -rl --include='test_*.py' mark.realtime tests)
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not long and not realtime'
+	$(BIN)/pytest -q -n 5 --dist worksteal -m 'not long and realtime'
 
-test-long: $(READY)  ## Run the few long tests: 200 patients, whole sets of recordings, the model's rebuild
-	$(BIN)/pytest -q -n auto --dist worksteal -m long
+test-long: $(READY)  ## Run the long tests: many patients, whole sets of recordings, the install page
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'long and not realtime'
+	$(BIN)/pytest -q -n 3 --dist worksteal -m 'long and realtime'
+
+wheel: $(READY)  ## Put the two files that a bedside computer needs into dist/
+	$(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+	cp constraints.txt dist/
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
