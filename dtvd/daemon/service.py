@@ -28,6 +28,7 @@ from dtvd.daemon.realtime import become_punctual, realtime_priority
 from dtvd.daemon.rig import Rig
 from dtvd.daemon.sockets import bound
 from dtvd.daemon.sources.acquisition import Acquisition
+from dtvd.daemon.sources.driver_process import DRIVER_HANGS
 from dtvd.daemon.sources.interface import SourceError, SourceFault
 from dtvd.daemon.state_dir import CONTROL_SOCKET, SESSIONS, TELEMETRY_SOCKET
 from dtvd.daemon.status import StatusBoard
@@ -52,7 +53,6 @@ HOPELESS = (
     SourceFault.BAD_SETTING,
     SourceFault.COERCED_RATE,
 )
-DRIVER_HANGS = "The driver does not return: replug the DAQ."
 
 
 class Service:
