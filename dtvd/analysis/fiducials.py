@@ -1,6 +1,7 @@
 """Five points in each beat, and the twelve features that Ulrich et al. take from them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,8 @@ FEATURES = (
     *(f"mc_to_{point}_ms" for point in POINTS[1:]),
     *("mean_frequency_hz", "median_frequency_hz", "power"),
 )
+# Never retrained: a saved respiration model knows the points that this one finds, and would misread others.
+POINT_FINDER = Path(__file__).with_name("fiducials_qda.json")
 BAND_HZ = (10, 60)  # the paper's
 GROUP_BEATS = 200  # that agree on their records: a point that changed waves would pass for a breath
 UNREPEATED = (Refusal.NO_HEART_SIGNAL, Refusal.NO_FIRST_SOUND)  # the SCG has no points to follow
@@ -41,7 +44,7 @@ def find_fiducials(segmentation: Segmentation) -> Fiducials:
     """
     rows = [
         np.add(found.beat.r_sample, (*found.records_ms[Profile.MC][:3], *found.records_ms[Profile.AC][::3]))
-        for found in find_closures(segmentation, load_model(), GROUP_BEATS)
+        for found in find_closures(segmentation, load_model(POINT_FINDER), GROUP_BEATS)
         if found.beat.clean and not found.strays and found.refusal not in UNREPEATED
     ]
     rows = [row for row in rows if (np.diff(row) > 0).all()]

@@ -51,7 +51,7 @@ _OURS = {
         (
             "from_usual_ac_ms",
             "from_t_tail",
-            "log_sound_over_hush",
+            "large_stroke_here",
             "log_repeating_sound",
             "own_stroke",
             "common_swing_before",

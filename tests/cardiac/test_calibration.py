@@ -11,6 +11,7 @@ from dtvd.cardiac.candidates import Profile
 from dtvd.cardiac.cycle import LEAD_MS, LONGEST_MS, Cycle
 from dtvd.cardiac.t_wave import find_t_wave
 from dtvd.control.events import CalibrationEnded, ClosuresMeasured, Command, Reason
+from dtvd.offline.replay import replay
 from simulators.scenarios import SCENARIOS
 from tests import synthetic
 
@@ -58,9 +59,10 @@ def test_an_ac_picked_before_its_sound_widens_the_doubt():
 def test_a_less_confident_calibration_starts_its_bursts_later():
     r = np.array(synthetic.steady_r(30_000))
     waits_ms = []
-    for scatter_ms in (0, 8):
-        r_ac_ms = 340 + scatter_ms * np.resize([-1, 0, 1], len(r))
-        outcome = synthetic.run(synthetic.draw_ecg(r, 30_000), synthetic.draw_scg(r, 30_000, r_ac_ms))
+    for scatter_ms in (0, 12):
+        model = model_picking(Profile.AC, [340 - scatter_ms, 340, 340 + scatter_ms] * 5)
+        signals = synthetic.draw_ecg(r, 30_000), synthetic.draw_scg(r, 30_000)
+        outcome = replay([signals], synthetic.settings(), model)
         (ended,) = outcome.of(CalibrationEnded)
         waits_ms.append((outcome.bursts[1].start_sample - 500) % synthetic.RR_MS - ended.r_ac_ms)
         assert waits_ms[-1] == pytest.approx(ended.guard_ms, abs=2)
