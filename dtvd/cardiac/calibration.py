@@ -8,18 +8,18 @@ from statistics import median
 
 import numpy as np
 
-from dtvd.cardiac.average_beat import qrs_onset_ms
 from dtvd.cardiac.candidates import AC_RECORD_MS, Profile, window_ms
+from dtvd.cardiac.conduction.average_beat import qrs_onset_ms
 from dtvd.cardiac.cycle import LEAD_MS, Cycle
-from dtvd.cardiac.ecg_form import doubt_of_ecg
 from dtvd.cardiac.ensemble import Ensemble, Sound
-from dtvd.cardiac.first_sound import FirstSoundWatch
-from dtvd.cardiac.heart_sounds import HeartSounds
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.refusals import Refusal as Refusal
 from dtvd.cardiac.t_wave import average_ecg, diastolic_wave, find_t_wave
+from dtvd.cardiac.vouching.ecg_form import doubt_of_ecg
+from dtvd.cardiac.vouching.first_sound import FirstSoundWatch
+from dtvd.cardiac.vouching.heart_sounds import HeartSounds
 
 SYSTOLIC_COMPLEX_MS = (0, 200)
 LEAST_AGREEMENT = 0.35  # cycles of a sensor that feels the heart correlate at 0.4 to 1, noise under 0.1

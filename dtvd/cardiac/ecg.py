@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from dtvd.cardiac.average_beat import AverageBeat
+from dtvd.cardiac.conduction.average_beat import AverageBeat
+from dtvd.cardiac.conduction.p_wave import PWave, PWaveWatcher
+from dtvd.cardiac.conduction.pacing import PacingWatch
+from dtvd.cardiac.conduction.ventricular import Fibrillation, VentricularWatch
 from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.onset import OnsetTrigger
-from dtvd.cardiac.p_wave import PWave, PWaveWatcher
-from dtvd.cardiac.pacing import PacingWatch
 from dtvd.cardiac.qrs import Hump, QrsConfirmer
 from dtvd.cardiac.qrs_shape import QrsShape
 from dtvd.cardiac.quality import Dropouts, Quality, judge_beat
 from dtvd.cardiac.rhythm import BeatKind, Rhythm, RhythmTracker
 from dtvd.cardiac.samples import Samples
-from dtvd.cardiac.ventricular import VentricularWatch
 
 ASSUMED_RR_MS = 800.0  # until a rate is known
 
@@ -22,7 +22,6 @@ class Onset:
     """The ECG is as steep as the start of a QRS."""
 
     sample: int
-    quick: bool = False  # on the slope that is hardly filtered
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +49,7 @@ class Beat:
     ventricular_run: bool = False  # tachycardia, flutter or fibrillation
 
 
-EcgEvent = Onset | PWave | Dropout | Beat
+EcgEvent = Onset | PWave | Fibrillation | Dropout | Beat
 
 
 class EcgStage:
@@ -63,33 +62,32 @@ class EcgStage:
         self._rhythm = RhythmTracker()
         self._average = AverageBeat(self.signal)
         self._p_waves = PWaveWatcher(self.signal)
+        self._looked_to = first_sample
         self._pacing = PacingWatch()
         self._ventricles = VentricularWatch(self.signal)
 
     def feed(self, block: Samples) -> list[EcgEvent]:
         """Take at most `MAX_BLOCK` samples."""
-        start, clean_start = self.signal.raw.end, self.signal.energy.end
+        start = self.signal.raw.end
         self.signal.feed(block)
-        clean_end = self.signal.energy.end
         events: list[EcgEvent] = []
         # A beat changes the thresholds, so the block is scanned in stretches that end where one may fall.
-        while (
-            clean_start < clean_end and (due := self._confirmer.next_due(clean_start, clean_end)) < clean_end
-        ):
+        while (due := self._confirmer.next_due()) is not None:
+            self._looked_to = max(self._looked_to, due)  # the first beats are found in retrospect
             if hump := self._confirmer.look(due, self._rr_ms()):
-                now = self.signal.cleaned_at(due)
+                now = self.signal.cleaned_at(self._looked_to)
                 events += self._scan(start, now + 1)
                 events.append(self._beat(hump, due, now))
                 start = now + 1
-            clean_start = due + 1
         return events + self._scan(start, self.signal.raw.end)
 
     def _scan(self, start: int, stop: int) -> list[EcgEvent]:
         if start >= stop:
             return []
         events: list[EcgEvent] = [Dropout(*change) for change in self._dropouts.scan(start, stop)]
-        events += [Onset(*firing) for firing in self._trigger.scan(start, stop)]
+        events += [Onset(at) for at in self._trigger.scan(start, stop)]
         events += self._p_waves.scan(start, stop)
+        events += self._ventricles.scan(start, stop)
         return sorted(events, key=lambda event: event.sample)
 
     def _rr_ms(self) -> float:
@@ -108,6 +106,8 @@ class EcgStage:
         if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL:
             self._confirmer.trust()
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))
+        if quality is Quality.GOOD and placed.usual_shape:
+            self._ventricles.trust(r_sample, hump.slope)
         sensed = self._trigger.sensed_sample(r_sample)
         self._trigger.learn(r_sample, clean_sample, self._rr_ms())
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from scipy import signal
 
-from dtvd.cardiac.pacing import (
+from dtvd.cardiac.conduction.pacing import (
     LONGEST_RISE_MS,
     RINGING_WIDTHS,
     SMEARED_ARM_MS,

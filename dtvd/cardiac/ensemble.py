@@ -7,10 +7,11 @@ future, and no sample from outside the cycle, such as a burst, can leak into it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import median
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from dtvd.cardiac.cycle import LEAD_MS, Cycle
@@ -85,6 +86,18 @@ class Ensemble:
 def valve_envelope(scg: Samples) -> Samples:
     """The strength of the 20-90 Hz content."""
     return _envelope(_ringing(scg))
+
+
+def short_valve_envelope(scg: Samples) -> Samples:
+    """The same for one short piece, many times faster: both linear steps become one matrix."""
+    return np.asarray(
+        ndimage.uniform_filter1d(np.abs(scg @ _analytic_ringing(len(scg))), ENVELOPE_SMOOTHING_MS)
+    )
+
+
+@cache
+def _analytic_ringing(length: int) -> NDArray[np.complex128]:
+    return np.asarray(signal.hilbert(_ringing(np.eye(length))))
 
 
 def _ringing(scg: Samples) -> Samples:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dtvd.cardiac.cycle import LEAD_MS, Cycle
-from dtvd.cardiac.ensemble import Ensemble, valve_envelope
+from dtvd.cardiac.ensemble import Ensemble, short_valve_envelope
 from dtvd.cardiac.samples import Samples
 
 PATTERN_MS = (-45, 35)  # around AC: the hush before the sound, and its peak
@@ -57,7 +57,7 @@ class AcListener:
         if r_sample - self._heard_sample > LONGEST_GAP_MS:
             self._heard.clear()
         self._heard_sample = r_sample
-        envelope = np.zeros(1) if scg is None else valve_envelope(scg)[SETTLE_MS:-SETTLE_MS]
+        envelope = np.zeros(1) if scg is None else short_valve_envelope(scg - scg[0])[SETTLE_MS:-SETTLE_MS]
         # Every beat weighs the same, so that a cough cannot drown the others.
         self._heard.append(envelope / envelope.mean() if envelope.mean() > 0 else None)
 

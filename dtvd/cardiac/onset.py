@@ -21,6 +21,7 @@ QUICK_LOWEST = 0.1  # the same for the quick slope, whose QRS is steeper
 HIGHEST_THRESHOLD = 0.5  # any higher and a normal beat would be sensed after its peak
 HIGHEST_T_THRESHOLD = 0.9  # a tall T wave may be nearly as steep as the QRS; it ends about when bursts start
 HEADROOM = 1.6  # over the usual background peak, which varies by about a quarter from beat to beat
+T_HEADROOM = 1.9  # breathing changes a T wave more, and the drive is off for most of it
 QUICK_HEADROOM = 1.5  # over the second highest, so that two bursts teach it their artefact
 BLANK_MS = 160  # after R: a wide QRS is still ending, and no new one can begin
 QRS_LEAD_MS = 90  # the earliest that a QRS begins before its R
@@ -53,8 +54,8 @@ class OnsetTrigger:
         self._r_sample: int | None = None
         self._t_end_sample = 0
 
-    def scan(self, start: int, stop: int) -> list[tuple[int, bool]]:
-        """The samples from `start` to `stop - 1` at which it fires, and whether on the quick slope."""
+    def scan(self, start: int, stop: int) -> list[int]:
+        """The samples from `start` to `stop - 1` at which it fires."""
         fired = []
         for slope in (self._steady, self._quick):
             for threshold, low, high in (
@@ -64,10 +65,10 @@ class OnsetTrigger:
                 while (
                     at := slope.steepness.first_above(threshold, max(low, slope.armed_from), high)
                 ) is not None:
-                    fired.append((at, slope is self._quick))
+                    fired.append(at)
                     slope.armed_from = at + HOLD_OFF_MS
         fired.sort()
-        self._firings.extend(at for at, _ in fired)
+        self._firings.extend(fired)
         return fired
 
     def sensed_sample(self, r_sample: int) -> int | None:
@@ -89,12 +90,15 @@ class OnsetTrigger:
                 slope.t_peaks.append(slope.peak(self._r_sample + BLANK_MS, self._t_end_sample))
                 slope.diastolic_peaks.append(slope.peak(self._t_end_sample, qrs_start))
 
-        def just_above(background: deque[float], highest: float) -> float:
-            usual, wanted = median(steady.qrs_peaks), HEADROOM * median(background or [0.0])
-            return min(max(wanted, LOWEST_THRESHOLD * usual), highest * usual)
+        usual = median(steady.qrs_peaks)
 
-        steady.threshold = just_above(steady.diastolic_peaks, HIGHEST_THRESHOLD)
-        steady.t_threshold = max(steady.threshold, just_above(steady.t_peaks, HIGHEST_T_THRESHOLD))
+        def just_above(background: deque[float], headroom: float, highest: float) -> float:
+            return min(max(headroom * median(background or [0.0]), LOWEST_THRESHOLD * usual), highest * usual)
+
+        steady.threshold = just_above(steady.diastolic_peaks, HEADROOM, HIGHEST_THRESHOLD)
+        steady.t_threshold = max(
+            steady.threshold, just_above(steady.t_peaks, T_HEADROOM, HIGHEST_T_THRESHOLD)
+        )
         if len(quick.t_peaks) > 1:
             lowest = QUICK_LOWEST * median(quick.qrs_peaks)
             quick.threshold = max(lowest, QUICK_HEADROOM * sorted(quick.diastolic_peaks)[-2])

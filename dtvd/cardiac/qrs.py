@@ -1,8 +1,9 @@
 """The second step of QRS detection: confirm a beat by its energy, about 140 ms after R.
 
-It follows Pan and Tompkins (1985) in outline. The departures: there is no search back, as a beat found
-late is of no use to a controller; levels are order statistics, so one artefact does not deafen it;
-and it learns only from a signal with distinct peaks, so it finds no beats in a flat line or in noise.
+It follows Pan and Tompkins (1985) in outline. The departures: there is no search back for a missed
+beat, as a beat found late is of no use to a controller; levels are order statistics, so one artefact does
+not deafen it; and it learns only from a signal with distinct peaks, so it finds no beats in a flat line
+or in noise.
 """
 
 import math
@@ -16,6 +17,7 @@ from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.physiology import t_wave_end_ms
 
 LEARN_MS = 2000  # holds a beat at any rate from 30 bpm up
+START_UP_MS = 200  # at the start of a signal: a QRS in this time may have been cut off
 RELEARN_EVERY_MS = 500
 SILENCE_MS = 2500  # without a beat for this long, the level may be wrong
 DISTINCT = 4.0  # peak over lower-quartile amplitude; white noise gives 2.5, and rarely over 3.5
@@ -37,6 +39,8 @@ T_WAVE_SLOPE = 0.5  # of the last QRS's: where a T wave is due, a gentler hump i
 T_ZONE_MS = 480  # at any rate: were it to shrink with the rate, one T wave taken for a beat would let in all
 T_WAVE_SIZE = 0.7  # of the last QRS, in slope and in amplitude, at the most
 T_WAVE_GROWTH = 1.5  # over the earlier T waves, at the most
+MUSCLE_SPAN_MS = 250
+MUSCLE_HISS = 0.18  # of a weak hump's slope: noise this strong makes such humps by itself
 QRS_SPAN_MS = 130  # the whole of a QRS lies within this time before its hump's top
 MEMORY_BEATS = 8
 
@@ -65,16 +69,19 @@ class QrsConfirmer:
         self._learn_at = ecg.raw.end + LEARN_MS
         self._hump_start: int | None = None
         self._look_at = 0
+        self._searched = ecg.raw.end  # the samples before this one are dealt with
 
-    def next_due(self, start: int, stop: int) -> int:
-        """The next sample that needs a `look`. It searches `start` to `stop - 1`; the answer may be later."""
+    def next_due(self) -> int | None:
+        """The next sample that needs a `look`, if the energy has reached it."""
+        end = self._ecg.energy.end
         if self._hump_start is None:
-            low, high = max(start, self._armed_from), min(stop, self._learn_at + 1)
+            low, high = max(self._searched, self._armed_from), min(end, self._learn_at + 1)
             self._hump_start = self._ecg.energy.first_above(self._threshold, low, high)
-            if self._hump_start is None:
-                return max(self._learn_at, start)
-            self._look_at = self._hump_start + 2 * SETTLE_MS
-        return self._look_at
+            if self._hump_start is not None:
+                self._look_at = self._hump_start + 2 * SETTLE_MS
+        due = max(self._learn_at, self._searched) if self._hump_start is None else self._look_at
+        self._searched = min(due + 1, end)
+        return due if due < end else None
 
     def look(self, now: int, rr_ms: float) -> Hump | None:
         if self._hump_start is None:
@@ -92,7 +99,7 @@ class QrsConfirmer:
             self._look_at = min(complete_at, now + SETTLE_MS)
             return None
         self._hump_start, self._armed_from = None, now + 1
-        if not is_qrs:
+        if not is_qrs or (is_weak and self._is_muscle_noise(top, slope)):
             return None
 
         self._note_t_wave(top)
@@ -134,6 +141,12 @@ class QrsConfirmer:
             max(steep, large) < T_WAVE_SIZE and recurs
         )
 
+    def _is_muscle_noise(self, top: int, slope: float) -> bool:
+        """Whether the ECG around this hump is full of slopes too fast for the heart to have made."""
+        span, clean = (top - MUSCLE_SPAN_MS, top), self._ecg.clean
+        hiss = np.median(clean.quick_steepness.window(*span)) - np.median(clean.steepness.window(*span))
+        return bool(hiss > MUSCLE_HISS * slope)
+
     def _note_t_wave(self, top: int) -> None:
         """Remember the size of what followed the last beat, now that the next has come."""
         start, stop = (
@@ -153,11 +166,15 @@ class QrsConfirmer:
         alive = np.ptp(self._ecg.raw.window(now - LEARN_MS + 1, now + 1)) > 0  # false for NaN too
         if not alive or peak <= (FAINT_DISTINCT if faint else DISTINCT) * floor:
             return
+        self._armed_from = now + 1
+        if not self._amplitudes:  # the first level: the beats that taught it are worth finding too
+            self._searched = self._armed_from = self._last_top = now - LEARN_MS + START_UP_MS
+            self._last_top -= REFRACTORY_MS
         self._amplitudes.clear()
         self._amplitudes.append(peak)
         self._threshold = (0.5 * peak) ** 2  # cautious, so that the first hump is no T wave
         self._slopes.clear()
         self._t_amplitudes.clear()
         self._p_amplitudes.clear()
-        self._t_end_sample, self._armed_from = 0, now + 1
+        self._t_end_sample = 0
         self._learn_at, self._relearnt = now + LEARN_MS, True

@@ -54,18 +54,18 @@ class QrsShape:
     def place(self, top_sample: int, now: int) -> Placed:
         start = top_sample - SEARCH_MS - HALF_WIDTH_MS
         wave = self._ecg.smoothed(start, min(top_sample + HALF_WIDTH_MS, now + 1 - self._ecg.delay_ms))
-        peaks = _peaks(wave)
         centre = self._align(wave) if self._support else None
-        crest = None if centre is None else self._crest(peaks, centre)
+        crest = None if centre is None else self._crest(wave, centre)
         self._faded = 0 if crest else self._faded + 1
         if centre is not None and self._faded < NEW_SHAPE_BEATS:
             if crest:  # one sample at a time towards the peak: R neither jitters with noise nor drifts off
-                centre += (crest.at > centre) - (crest.at < centre)
+                centre += (crest > centre) - (crest < centre)
+                centre = min(max(centre, HALF_WIDTH_MS), len(wave) - HALF_WIDTH_MS - 1)
             self._template += ADAPTATION * (_cut(wave, centre) - self._template)
             self._misfits, self._support = 0, min(self._support + 1, NEW_SHAPE_BEATS)
             return Placed(start + centre, True, False, *_measure(wave, centre))
 
-        first = min(peak for peak in peaks if peak.share >= DOMINANT)
+        first = min(peak for peak in _peaks(wave) if peak.share >= DOMINANT)
         self._misfits += 1
         adopt = self._misfits >= self._support or self._faded >= NEW_SHAPE_BEATS
         if adopt:
@@ -84,10 +84,20 @@ class QrsShape:
         alike = beat @ self._template > SAME_SHAPE * own * usual and 1 / SAME_SIZE < own / usual < SAME_SIZE
         return centre if alike else None
 
-    def _crest(self, peaks: list[_Peak], centre: int) -> _Peak | None:
+    def _crest(self, wave: Samples, centre: int) -> int | None:
         """The peak that R marks, unless the complex has changed, bit by bit, until it is a minor one."""
-        near = [p for p in peaks if p.polarity == self._polarity and abs(p.at - centre) <= SAME_PEAK_MS]
-        return max(near, key=lambda peak: peak.share, default=None)
+        top = int((self._polarity * wave[centre - HALF_WIDTH_MS : centre + HALF_WIDTH_MS]).argmax())
+        if (
+            abs(top - HALF_WIDTH_MS) <= 1
+            and self._template[HALF_WIDTH_MS] ** 2 >= 0.9 * (self._template**2).max()
+        ):
+            return (
+                centre + top - HALF_WIDTH_MS
+            )  # the usual case, which needs no search: R is the tallest peak
+        near = [
+            p for p in _peaks(wave) if p.polarity == self._polarity and abs(p.at - centre) <= SAME_PEAK_MS
+        ]
+        return max(near, key=lambda peak: peak.share).at if near else None
 
 
 _RAMP = np.arange(-HALF_WIDTH_MS, HALF_WIDTH_MS + 1.0)

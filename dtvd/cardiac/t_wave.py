@@ -17,6 +17,7 @@ SMOOTHING_MS = 8.0  # sigma; a T wave is over a hundred milliseconds wide
 DESCENT_MS = 120  # from the peak to the steepest point after it, at most
 VISIBLE = 0.04  # of the QRS's height: a flatter wave's peak could be anywhere
 T_TAIL_MS = 60  # after AC: the T wave is all but over
+T_FOOT_MS = 20  # the same, after where its tangent meets the baseline
 LONGEST_P_TO_R_MS = 300  # from the start of P, with a first-degree block
 LAST_WAVE_MS = 700  # after R: the T wave of a hidden early beat has peaked by then
 SHORTEST_WAVE_MS = 100  # no ventricular wave fits in less
@@ -48,7 +49,9 @@ def find_t_wave(cycles: Sequence[Cycle]) -> TWave | None:
 def diastolic_wave(cycles: Sequence[Cycle], r_ac_ms: float) -> float:
     """The largest wave between AC and the next P wave, as a share of the QRS's height."""
     average, rr_ms = average_ecg(cycles), _usual_rr_ms(cycles)
-    stretch = average[LEAD_MS + round(r_ac_ms) + T_TAIL_MS : LEAD_MS + round(rr_ms) - LONGEST_P_TO_R_MS]
+    t_wave = find_t_wave(cycles)  # a long QT is no reason to refuse
+    t_over_ms = max(round(r_ac_ms) + T_TAIL_MS, t_wave.end_ms + T_FOOT_MS if t_wave else 0)
+    stretch = average[LEAD_MS + t_over_ms : LEAD_MS + round(rr_ms) - LONGEST_P_TO_R_MS]
     height = np.ptp(average[: LEAD_MS + ST_START_MS])
     if len(stretch) < SHORTEST_WAVE_MS or not height > 0:
         return 0.0

@@ -2,12 +2,12 @@
 
 from collections import deque
 
-from dtvd.cardiac import first_sound
 from dtvd.cardiac.calibration import Calibration
 from dtvd.cardiac.ecg import Beat
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import AC_MS_PER_BPM
 from dtvd.cardiac.rhythm import Rhythm
+from dtvd.cardiac.vouching import first_sound
 from dtvd.control.chest import Chest
 from dtvd.control.events import AcChecked, Event
 from dtvd.control.settings import CalibrationSettings, Settings
@@ -15,7 +15,6 @@ from dtvd.control.settings import CalibrationSettings, Settings
 UNSURE_GUARD_MS = 30  # added at no confidence: with the least guard, it covers an AC found 40 ms early
 LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
 DOUBTFUL_HUSH_MS = 30  # while AC is not heard where it was, it may lie beyond the listener's reach
-QUIET_STEP_MS = 8  # in the search for where the chest has come to rest
 HELD_CHECKS = 3  # the latest AC of this many counts, so that one noisy check cannot bring a burst forward
 
 
@@ -60,8 +59,7 @@ class ActiveCalibration:
             return True
         start, stop = (beat.r_sample + offset_ms for offset_ms in first_sound.SPAN_MS)
         stop = min(stop, beat.sample + 1)
-        while start < stop and self._chest.is_shaken(start, stop):
-            start += QUIET_STEP_MS
+        start = self._chest.quiet_from(start, stop)
         scg = self._chest.quiet(start, stop) if start < stop else None
         return self._first_sound.vouches(beat.r_sample, scg, start - beat.r_sample)
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dtvd.cardiac.calibration import Calibration
-from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.conduction.ventricular import Fibrillation
+from dtvd.cardiac.ecg import Beat, EcgEvent
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
 from dtvd.control.alarms import Alarm
@@ -33,12 +34,16 @@ def in_signal(watch: EcgWatch, now: int) -> Iterator[Cause]:
         yield Cause(Alarm.ASYSTOLE, True)  # only a clean beat ends it
 
 
-def in_beat(beat: Beat, settings: Settings, mode: Mode) -> Iterator[Cause]:
+def in_ventricles(event: EcgEvent, mode: Mode) -> Iterator[Cause]:
+    """Only a treatment can have caused a ventricular arrhythmia, and only a treatment is ended by it."""
+    if mode not in (Mode.IDLE, Mode.PLACEMENT) and isinstance(event, Beat | Fibrillation):
+        yield Cause(Alarm.VENTRICULAR_ARRHYTHMIA, isinstance(event, Fibrillation) or event.ventricular_run)
+
+
+def in_beat(beat: Beat, settings: Settings) -> Iterator[Cause]:
     rhythm = beat.rhythm
     if beat.quality is Quality.GOOD:
         yield Cause(Alarm.ASYSTOLE, False)
-    if mode is not Mode.IDLE:
-        yield Cause(Alarm.VENTRICULAR_ARRHYTHMIA, beat.ventricular_run)
     effect = "Bursts are kept short." if settings.control.sensed else "Vibration waits."
     yield Cause(Alarm.IRREGULAR_RHYTHM, rhythm.regularity is Regularity.IRREGULAR, effect)
     if rhythm.regularity is not Regularity.UNKNOWN:

@@ -1,7 +1,7 @@
 """The life of a burst: it is planned, admitted by the gate, and then runs to its end or is stopped."""
 
+from dtvd.cardiac.conduction.p_wave import PWave
 from dtvd.cardiac.ecg import Beat
-from dtvd.cardiac.p_wave import PWave
 from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.chest import Chest, Drive
 from dtvd.control.dose import Dose

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dtvd.cardiac.calibration import Timing
+from dtvd.cardiac.conduction.p_wave import PWave
 from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent, EcgStage
-from dtvd.cardiac.p_wave import PWave
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.samples import MAX_BLOCK, Samples
@@ -245,6 +245,7 @@ class Controller:
         else:
             self._stop_burst(Reason.QRS_ONSET)
             self._watch.observe(event)
+            self._judge(alarm_causes.in_ventricles(event, self.mode))
 
     def _heed_watch(self) -> None:
         if reason := self._watch.objection(self._now):
@@ -257,7 +258,7 @@ class Controller:
         """Update the alarms and the calibration. Returns the reason, if the beat may have no burst."""
         if self._canceller:
             self._canceller.learn(beat.r_sample, beat.onset_ms)
-        self._judge(alarm_causes.in_beat(beat, self.settings, self.mode))
+        self._judge(alarm_causes.in_beat(beat, self.settings))
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat
         if beat.new_reference and (self._active or (self._collector and self._collector.begun)):

@@ -2,6 +2,7 @@
 
 from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent
 from dtvd.cardiac.quality import Quality
+from dtvd.cardiac.rhythm import BeatKind
 from dtvd.control.events import Reason
 from dtvd.control.scheduler import QUALITY_REASONS
 
@@ -15,15 +16,16 @@ class EcgWatch:
     def __init__(self, first_sample: int) -> None:
         self._dropout: Dropout | None = None
         self._seen_beat = False
-        self._silent_since_sample = first_sample + LEARNING_MS
+        self._silent_since_sample = self._learnt_sample = first_sample + LEARNING_MS
 
     def observe(self, event: EcgEvent) -> None:
         match event:
             case Beat():
-                self._silent_since_sample, self._seen_beat = event.r_sample, True
+                self._silent_since_sample = event.r_sample
+                self._seen_beat |= event.quality is Quality.GOOD and event.rhythm.kind is not BeatKind.UNKNOWN
             case Dropout(quality=Quality.GOOD):
                 if self.lead_off(event.sample):
-                    self._silent_since_sample = event.sample + LEARNING_MS
+                    self._silent_since_sample = self._learnt_sample = event.sample + LEARNING_MS
                 self._dropout = None
             case Dropout():
                 self._dropout = self._dropout or event
@@ -40,12 +42,12 @@ class EcgWatch:
         return self._dropout is not None and now - self._dropout.sample >= LEAD_OFF_MS
 
     def asystole(self, now: int) -> bool:
-        return self._seen_beat and self._silent(now)
+        return self._seen_beat and self._waited(self._silent_since_sample, now)
 
     def no_ecg(self, now: int) -> bool:
-        """Until a QRS has set the scale, a stopped heart, hum and a wrong cable all look alike."""
-        return not self._seen_beat and self._silent(now)
+        """Until clean beats have set the scale, a stopped heart, hum and a wrong cable all look alike."""
+        return not self._seen_beat and self._waited(self._learnt_sample, now)
 
-    def _silent(self, now: int) -> bool:
+    def _waited(self, since_sample: int, now: int) -> bool:
         """Without a signal nothing is known of the heart, and the alarm is for the lead."""
-        return self._dropout is None and now - self._silent_since_sample >= ASYSTOLE_MS
+        return self._dropout is None and now - since_sample >= ASYSTOLE_MS

@@ -63,8 +63,9 @@ def stop_by_intervals(beat: Beat, lead_ms: int) -> int:
     assert rhythm.earliest_rr_ms
     assert rhythm.usual_rr_ms
     next_r_ms = rhythm.earliest_rr_ms
-    # A trigger this early stills the chest in time on its own, so the plan need not allow for the rare beat.
-    if rhythm.likely_rr_ms and beat.trigger_lead_ms >= lead_ms - LEAST_MARGIN_MS + R_DOUBT_MS:
+    # Where a P wave or an early trigger ends the burst in time, the plan need not allow for the rare beat.
+    early_trigger = beat.trigger_lead_ms >= lead_ms - LEAST_MARGIN_MS + R_DOUBT_MS
+    if rhythm.likely_rr_ms and (early_trigger or beat.foretold):
         next_r_ms = rhythm.likely_rr_ms
     if rhythm.regularity is Regularity.IRREGULAR:  # nothing foretells the next beat
         next_r_ms = rhythm.usual_rr_ms

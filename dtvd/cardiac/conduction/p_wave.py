@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from dtvd.cardiac.average_beat import ADAPTATION_BEATS, BEFORE_MS, AverageBeat
+from dtvd.cardiac.conduction.average_beat import ADAPTATION_BEATS, BEFORE_MS, AverageBeat
 from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.cardiac.physiology import t_wave_end_ms
 from dtvd.cardiac.rhythm import Rhythm
@@ -23,7 +23,8 @@ LENGTH_MS = 130  # a wide P wave
 CLEAR_OF_QRS_MS = 10  # the filters smear the onset by this much
 SMOOTHING_MS = 6.0  # sigma: a P wave has little above 25 Hz, and muscle noise has much
 LEAST_SIZE = 0.5  # of the average P wave; breathing changes it by less
-HEADROOM = 1.8  # for an early P wave, over what the noise reached in all recent cycles but one
+LEAST_EARLY_SIZE = 0.6
+HEADROOM = 2.2  # for an early P wave, over what the noise reached in all recent cycles but one
 SIDE_LOBE_MS = 90  # the filter also answers, with the other sign, up to this long before a P wave
 CYCLE_MS = 1500  # the longest that is treated
 DUE_WITHIN_MS = 40  # before the earliest expected beat
@@ -98,7 +99,7 @@ class PWaveWatcher:
         if early_ms > SHORTEST_COUPLING_MS:
             match = self._match(self._kernel, SHORTEST_COUPLING_MS, early_ms)
             self._noise.append(np.abs(match - self._usual_match[SHORTEST_COUPLING_MS:early_ms]).max())
-            self._early_size = max(LEAST_SIZE, HEADROOM * sorted(self._noise)[-2])
+            self._early_size = max(LEAST_EARLY_SIZE, HEADROOM * sorted(self._noise)[-2])
         free = slice(min(max(0, rr_ms - self._to_r_ms - LENGTH_MS), CYCLE_MS))
         self._cycles_averaged[free] = np.minimum(self._cycles_averaged[free] + 1, ADAPTATION_BEATS)
         cycle = self._slope.window(self._r_sample, self._r_sample + free.stop)
@@ -106,21 +107,27 @@ class PWaveWatcher:
 
     def expect(self, r_sample: int, rhythm: Rhythm, average: AverageBeat) -> None:
         """Get ready for the P wave that follows the beat at `r_sample`."""
-        self._r_sample, self._foretold, self._kernel = r_sample, [], None
+        self._r_sample, self._foretold = r_sample, []
         if not (average.beats and rhythm.usual_rr_ms):
+            self._kernel = None
             return
-        # Of the stretch between the T wave and the QRS, the part that bends most is the P wave.
+        self._due_ms = round(rhythm.earliest_rr_ms or rhythm.usual_rr_ms) - DUE_WITHIN_MS
+        if average.renewed or self._kernel is None:
+            self._tune(average, rhythm.usual_rr_ms)
+
+    def _tune(self, average: AverageBeat, rr_ms: float) -> None:
+        """Of the stretch between the T wave and the QRS, the part that bends most is the P wave."""
         end = BEFORE_MS - average.onset_ms - CLEAR_OF_QRS_MS
-        t_end = BEFORE_MS - round(rhythm.usual_rr_ms) + t_wave_end_ms(rhythm.usual_rr_ms)
+        t_end = BEFORE_MS - round(rr_ms) + t_wave_end_ms(rr_ms)
         first = min(max(t_end, 0), end - LENGTH_MS)
         smooth, box = ndimage.correlate1d(average.slope[first:end], _BELL, mode="nearest"), np.ones(LENGTH_MS)
         at = int((np.correlate(smooth**2, box) - np.correlate(smooth, box) ** 2 / LENGTH_MS).argmax())
         pattern = smooth[at : at + LENGTH_MS] - smooth[at : at + LENGTH_MS].mean()
         if not (gain := pattern @ average.slope[first + at : first + at + LENGTH_MS]) > 0:
+            self._kernel = None
             return
         self._kernel = pattern / gain
         self._to_r_ms = BEFORE_MS - (first + at + LENGTH_MS - 1) - self._delay_ms
-        self._due_ms = round(rhythm.earliest_rr_ms or rhythm.usual_rr_ms) - DUE_WITHIN_MS
         lag_ms = self._to_r_ms + LENGTH_MS - 1
         self._usual_match[lag_ms:] = np.correlate(self._after_r, self._kernel)[: CYCLE_MS - lag_ms]
 

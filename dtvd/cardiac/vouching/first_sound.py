@@ -21,6 +21,7 @@ JITTER_MS = 9  # of the sound against R, with the breath and the filling
 EVEN_MS = 30  # from one interval to the next; a slip this small keeps bursts out of deep systole
 CLOSE, POOR = 0.75, 0.5  # of the usual match: real beats miss these 5 and 2 times in 100
 NOISE_REACH = 4.0  # times the way to the lower quartile: in a noisy SCG, good beats match this much worse
+WEAKEST = 0.6  # of the usual sound; the breath and a short filling time take less from it
 MEMORY_BEATS = 24
 LOST_BEATS = 8  # in doubt for this long, the calibration is given up
 RINGING = 2.0  # times the sound's own peak: such motion is the vibrator's, which may ring on ...
@@ -37,11 +38,12 @@ class FirstSoundWatch:
         self._matches = deque((_match(sound, self._pattern) for sound in sounds), MEMORY_BEATS)
         self._last_r_sample, self._last_rr_ms = 0, 0
         self._was_poor = False
-        self._matches_owed = self._beats_in_doubt = 0
+        self._matches_owed = 0
+        self._doubted: list[float] = []
 
     @property
     def lost(self) -> bool:
-        return self._beats_in_doubt >= LOST_BEATS
+        return len(self._doubted) >= LOST_BEATS
 
     def vouches(self, r_sample: int, scg: Samples | None, from_ms: int) -> bool:
         """`scg` is the quiet part of `SPAN_MS`, which begins `from_ms` after R."""
@@ -54,7 +56,6 @@ class FirstSoundWatch:
         match, (low, usual, _) = _match(sound, self._pattern[place]), quantiles(self._matches)
         by_noise = usual - NOISE_REACH * (usual - low)
         close, poor = min(CLOSE * usual, by_noise), min(POOR * usual, by_noise)
-        self._matches.append(match)
         poor_twice, self._was_poor = self._was_poor and match < poor, match < poor
         if match >= close:
             self._matches_owed = max(0, self._matches_owed - 1)
@@ -63,7 +64,10 @@ class FirstSoundWatch:
             self._matches_owed = 2  # a slipped sound can match once by chance
         elif poor_twice or not even:
             self._matches_owed = 1
-        self._beats_in_doubt = self._beats_in_doubt + 1 if self._matches_owed else 0
+        self._doubted.append(match)
+        if not self._matches_owed:  # until then, poor matches must not teach it that poor is usual
+            self._matches += self._doubted
+            self._doubted = []
         return not self._matches_owed
 
     def _audible(self, scg: Samples | None, from_ms: int) -> tuple[Samples, slice]:
@@ -82,7 +86,8 @@ def _filtered(scg: Samples) -> Samples:
 
 
 def _match(sound: Samples, pattern: Samples) -> float:
-    """1 for the same shape and size, and about 0 for silence or another wave."""
+    """The best correlation within the jitter, scaled down for a sound that has all but gone."""
     core = pattern[JITTER_MS:-JITTER_MS]
-    energies = np.correlate(sound * sound, np.ones(len(core))) + core @ core
-    return float((2 * np.correlate(sound, core) / energies).max()) if energies.min() > 0 else 0.0
+    usual = core @ core
+    energies = np.maximum(np.correlate(sound * sound, np.ones(len(core))), WEAKEST**2 * usual)
+    return float((np.correlate(sound, core) / np.sqrt(energies * usual)).max()) if usual > 0 else 0.0
