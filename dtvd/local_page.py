@@ -23,6 +23,7 @@ ADDRESS = "127.0.0.1"
 CLOSING_S = 0.2
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # any port, for the near end of an SSH tunnel
 _TOKEN = re.compile(rb"[\w-]{22,200}")  # 128 bits or more, and safe in an address
+_LARGEST_TOKEN_FILE_BYTES = 1000  # more than any token, so a longer file is refused as not one
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Frame-Options": "DENY",
@@ -81,12 +82,13 @@ def load_token(path: Path) -> str:
                 os.fsync(draft.fileno())
                 with suppress(FileExistsError):  # another monitor was quicker
                     os.link(draft.name, path)
-        token = path.read_bytes().strip()
+        with path.open("rb") as file:
+            token = file.read(_LARGEST_TOKEN_FILE_BYTES).strip()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; keep the token elsewhere with --token-file") from error
     if not _TOKEN.fullmatch(token):
         raise InputError(
-            f"{path}: is no token of 22 to 200 letters, digits, - and _; name another --token-file"
+            f"{path}: is not a token of 22 to 200 letters, digits, - and _; name another --token-file"
         )
     return token.decode()
 

@@ -86,6 +86,7 @@ def strips(
         for lane, wave in zip((1, 0), signals.window(start, stop), strict=True):
             # Scaled by the heart's own signal, so a burst runs off the lane.
             quiet = wave[np.isfinite(wave) & ~(shaken & (lane == 0))]
+            quiet = quiet if len(quiet) else wave[np.isfinite(wave)]  # a stuck vibrator leaves no quiet
             if len(quiet) and np.ptp(quiet) > 0:
                 heights = lane + 0.05 + 0.9 * ((wave - quiet.min()) / np.ptp(quiet)).clip(0, 1)
                 panel.plot(ms, heights, color=INK, linewidth=0.8 if lane else 0.4)

@@ -107,9 +107,8 @@ def load_session(path: Path, read_settings: Callable[[Path], Settings]) -> Store
         "Vibrator": manifest.vibrator,
         "Recorded by": f"dtvd {manifest.dtvd_version}",
     }
-    name = f"Session {path.resolve().name}"
-    if manifest.participant is not None:
-        name, facts["Session"] = f"Participant {manifest.participant}", path.resolve().name
+    unnamed = manifest.participant is None
+    name = f"Session {path.resolve().name}" if unnamed else f"Participant {manifest.participant}"
     events = _events(path, session.records)
     samples = max([session.samples, *(event.sample + 1 for event in events[-1:])])  # the signals may be torn
     with blamed_on(path / fmt.EVENTS):

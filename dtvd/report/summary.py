@@ -10,9 +10,11 @@ from dtvd.control.modes import TREATING
 from dtvd.report import wording
 from dtvd.report.stored_run import Note, StoredRun
 from dtvd.report.visit import Dosed, VisitFigures
+from dtvd.sessions.format import CUT_OFF, FAILED
 
 MOST_DOSES, MOST_NOTES = 4, 6  # that fit on the page; the later pages have them all
 LITTLE = 0.5  # of a treatment's beats: with a burst in fewer, the report says that it delivered little
+LITTLE_PERCENT = 33  # of diastole, likewise: about half of what a regular rhythm usually gets
 
 
 class Total(NamedTuple):
@@ -100,6 +102,11 @@ def warnings(run: StoredRun, visit: VisitFigures) -> Iterator[str]:
             f"Little vibration was delivered: {delivered.vibrated_beats} of the {delivered.treated_beats}"
             ' beats during treatment had a burst. "Time without vibration" gives the reasons.'
         )
+    elif not run.sham and (covered := delivered.coverage_percent) is not None and covered < LITTLE_PERCENT:
+        yield f"Little vibration was delivered: the bursts were short, and covered {covered:.0f}% of diastole."
+    if run.session and run.session.ending in (CUT_OFF, FAILED):
+        during = " during a treatment" if visit.treatments and not visit.treatments[-1].ended else ""
+        yield f"dtvd stopped unexpectedly{during}. This report goes as far as the recording does."
 
 
 def remarks(run: StoredRun, visit: VisitFigures) -> Iterator[str]:

@@ -100,7 +100,7 @@ def test_the_token_is_kept_from_other_users_and_outlives_a_restart(tmp_path):
     assert load_token(tmp_path / "token") == load_token(tmp_path / "token") != load_token(tmp_path / "other")
     assert (tmp_path / "token").stat().st_mode & 0o777 == 0o640
     (tmp_path / "token").write_text("1234")
-    with pytest.raises(InputError, match="is no token"):
+    with pytest.raises(InputError, match="is not a token"):
         load_token(tmp_path / "token")
 
 

@@ -37,7 +37,8 @@ function refresh() {
   setText("no-signal-why", live === "status" ? why : "");
   $("unconfirmed").hidden = !stop.trouble;
   setText("unconfirmed-why", stop.trouble && `The page keeps trying, but ${stop.trouble}.`);
-  if (view?.tone === "danger") withdrawToast(STOPPED); // it takes half a second to know a stuck vibrator
+  // The answer to a Stop can go out of date: it takes half a second to recognise a stuck vibrator.
+  if (view) withdrawToast(view.tone === "danger" ? STOPPED : STILL_SHAKING);
   showNumbers(view, live === "all");
   controls.follow(stop.pending ? null : view);
 
