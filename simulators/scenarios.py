@@ -1,10 +1,10 @@
 """What happens to the patient and the equipment, and when. Needs no numpy, so listing it is quick."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
-from simulators.vibrator_model import GENTLE, VibratorModel
+from simulators.vibrator_model import GENTLE, ROUGH, VibratorModel
 
 __all__ = ["BEATLESS_RHYTHMS", "SCENARIOS", "Rhythm", "Scenario"]
 
@@ -128,6 +128,12 @@ SCENARIOS: dict[str, Scenario] = {
     "asystole": Scenario("The heart stops at 45 s and does not restart", rhythm="asystole"),
     "dead-vibrator": Scenario("From 45 s the vibrator does not shake when driven", vibrator_fault="dead"),
     "stuck-vibrator": Scenario("From 45 s the vibrator keeps shaking between bursts", vibrator_fault="stuck"),
+    "rough-vibrator": Scenario(
+        "The chest rings, and the artefact on the ECG is about 0.5 mV", vibrator=ROUGH
+    ),
+    "late-vibrator": Scenario(
+        "The vibrator follows its drive 60 ms late", vibrator=replace(GENTLE, delay_ms=60)
+    ),
     "breath-hold": Scenario("The breath is held in from 45 s to 75 s", breath_hold="in", duration_s=30),
     "gallop": Scenario("Third and fourth heart sounds throughout", third_sound=0.6, fourth_sound=0.5),
     "left-block": Scenario("Left bundle-branch block throughout", bundle_branch_block="left", onset_s=0),

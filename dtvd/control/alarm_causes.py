@@ -13,12 +13,19 @@ from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
 from dtvd.control.alarms import Alarm
 from dtvd.control.ecg_watch import EcgWatch
+from dtvd.control.events import Reason
 from dtvd.control.modes import Mode, Step
 from dtvd.control.scheduler import out_of_range
 from dtvd.control.settings import Settings
+from dtvd.control.vibration.canceller import Canceller
+from dtvd.control.vibration.delivery import Delivery
 from dtvd.control.witness import Witness
 
 REFUSALS_TO_ALARM = 3  # in a row; one or two are common while a patient settles
+_SHORTFALL_ADVICE = {
+    Reason.NOT_DELIVERED: "Samples arrive late, or the vibrator refuses bursts. Run `dtvd check`.",
+    Reason.QRS_ONSET: "Noise or early beats on the ECG keep cutting the bursts. Check the electrodes.",
+}
 
 
 class Cause(NamedTuple):
@@ -67,6 +74,15 @@ def in_vibrator(witness: Witness) -> Iterator[Cause]:
     elif still_ms := witness.excess_still_ms:
         detail = f"The chest shakes for {still_ms} ms after a stop. Check the vibrator's brake and mounting."
     yield Cause(Alarm.VIBRATOR_LATE, bool(detail), detail)
+
+
+def in_delivery(delivery: Delivery, canceller: Canceller) -> Iterator[Cause]:
+    yield Cause(Alarm.ECG_ARTEFACT, delivery.spoilt and not canceller.negligible)
+    if cause := delivery.shortfall:
+        advice = _SHORTFALL_ADVICE.get(cause, f"The commonest reason is {cause}.")
+        yield Cause(Alarm.BURSTS_NOT_DELIVERED, True, advice)
+    else:
+        yield Cause(Alarm.BURSTS_NOT_DELIVERED, False)
 
 
 def ended_by(step: Step) -> Iterator[Alarm]:

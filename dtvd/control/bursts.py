@@ -2,6 +2,7 @@
 
 from dtvd.cardiac.conduction.p_wave import PWave
 from dtvd.cardiac.ecg import Beat
+from dtvd.cardiac.ecg_filter import EcgFilter
 from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.chest import Chest, Drive
 from dtvd.control.dose import Dose
@@ -11,6 +12,7 @@ from dtvd.control.modes import Mode
 from dtvd.control.scheduler import schedule, stop_by_intervals, stop_lead_ms
 from dtvd.control.settings import Settings
 from dtvd.control.vibration.canceller import NOTICE_MS, Canceller
+from dtvd.control.vibration.delivery import Delivery
 from dtvd.control.vibration.soft_start import Amplitude, trial_span
 from dtvd.control.witness import LONGEST_STILL_MS, Witness
 
@@ -30,13 +32,13 @@ class Bursts:
         self._settings, self._gate, self._chest, self._witness = settings, gate, chest, witness
         self.open: PlanBurst | None = None  # planned or running
         self.end_sample = 0  # of the open burst: never after its planned stop
-        self._amplitude = Amplitude()
+        self._amplitude, self.delivery = Amplitude(), Delivery()
         self._by_run_down: dict[int, Settings] = {}
         self._planned = self._rested_sample = self._stop_lead_ms = self._foretold_end = 0
 
     def start_afresh(self) -> None:
         """The vibrator may be moved between two treatments, so nothing is carried over."""
-        self._amplitude = Amplitude()
+        self._amplitude, self.delivery = Amplitude(), Delivery()
         if self._witness:
             self._witness.forget()
         if self._canceller:
@@ -44,6 +46,12 @@ class Bursts:
 
     def lower_amplitude(self, target_percent: int) -> None:
         self._amplitude.lower(target_percent)
+
+    def review(self, beat: Beat, ecg: EcgFilter) -> None:
+        """Learn from the last burst, now that the beat after it is known."""
+        if self._canceller:
+            self._canceller.learn(beat.r_sample, beat.onset_ms)
+            self.delivery.judge(beat, ecg)
 
     def plan(
         self, beat: Beat, active: ActiveCalibration, dose: Dose, mode: Mode
@@ -84,7 +92,7 @@ class Bursts:
         assert self.open
         if self.end_sample < self.open.stop_sample:
             return self.stop(self.end_sample, Reason.P_WAVE)
-        self._close(Drive(self.open, self.open.stop_sample), delivered=True)
+        self._close(Drive(self.open, self.open.stop_sample), None)
         return None
 
     def stop(self, now: int, cause: Reason) -> StopNow | None:
@@ -93,9 +101,7 @@ class Bursts:
             return None
         self._chest.cut_short(self._still_sample(now))
         off_sample = now + self._settings.burst.latency_ms
-        if self._canceller:
-            self._canceller.cut_short(off_sample)
-        self._close(Drive(burst, off_sample), delivered=cause is not Reason.NOT_DELIVERED)
+        self._close(Drive(burst, off_sample), cause)
         return StopNow(now, burst.burst_id, cause)
 
     def _measured_settings(self) -> Settings:
@@ -129,14 +135,16 @@ class Bursts:
         run_down_ms = LONGEST_STILL_MS if measured_ms is None else max(burst.run_down_ms, measured_ms)
         return stop_sample + burst.latency_ms + run_down_ms
 
-    def _close(self, drive: Drive, *, delivered: bool) -> None:
-        if drive.off_sample > drive.plan.start_sample:
-            self._rested_sample = drive.off_sample + self._settings.burst.min_rest_ms
-            if delivered:
+    def _close(self, drive: Drive, cause: Reason | None) -> None:
+        plan, off_sample = drive
+        if self._canceller:
+            self._canceller.cut_short(off_sample)
+            self.delivery.follow(drive, self.end_sample, cause)
+        if off_sample > plan.start_sample:
+            self._rested_sample = off_sample + self._settings.burst.min_rest_ms
+            if cause is not Reason.NOT_DELIVERED:
                 self._amplitude.follow(drive)
                 if self._witness:
-                    self._witness.expect(
-                        drive._replace(off_sample=min(drive.off_sample, drive.plan.stop_sample))
-                    )
-        self._gate.close(drive.off_sample)
+                    self._witness.expect(Drive(plan, min(off_sample, plan.stop_sample)))
+        self._gate.close(off_sample)
         self.open = None

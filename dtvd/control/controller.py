@@ -233,6 +233,8 @@ class Controller:
         if self._witness:
             self._events += self._witness.listen(self._now, self.dose.amplitude_percent)
             self._judge(alarm_causes.in_vibrator(self._witness))
+        if self._canceller:
+            self._judge(alarm_causes.in_delivery(self._bursts.delivery, self._canceller))
 
     def _judge_signal(self, event: EcgEvent) -> None:
         """A P wave says when the open burst must end. All else ends it now, even an unsensed beat."""
@@ -256,8 +258,7 @@ class Controller:
 
     def _judge_beat(self, beat: Beat) -> Reason | None:
         """Update the alarms and the calibration. Returns the reason, if the beat may have no burst."""
-        if self._canceller:
-            self._canceller.learn(beat.r_sample, beat.onset_ms)
+        self._bursts.review(beat, self._ecg.signal)
         self._judge(alarm_causes.in_beat(beat, self.settings))
         reason = self._watch.objection(self._now) or objection(beat, self.settings)
         previous, self._usable_beat = self._usable_beat, None if reason else beat

@@ -18,6 +18,7 @@ from dtvd.control.vibration.shaking import BASELINE_MS, FELT, find_shaking
 
 WINDOW_MS = 100  # two periods at the lowest frequency
 QUIET_WINDOWS = 30
+HEART_QUANTILE = 0.8  # of those: at any rate, more than a fifth hold a heart sound
 STRIDE_MS = 4  # differences over this time pass 20-120 Hz and drop gravity and breathing
 STILL_SHAKING = 0.3  # of a burst's level: more than a heartbeat or speech can give
 SHAM_SHAKING = 30.0  # times the quiet level, where no burst shows how hard the vibrator shakes
@@ -103,8 +104,9 @@ class Witness:
         scg = self._chest.felt(first, off + SHORTEST_REST_MS)
         if not self._quiet:
             return []
-        quiet_peak, judged = median(quiet.peak for quiet in self._quiet), off - start >= SHORTEST_JUDGED_MS
-        shaking = None if scg is None else find_shaking(scg, off - start, quiet_peak)
+        peaks, judged = sorted(quiet.peak for quiet in self._quiet), off - start >= SHORTEST_JUDGED_MS
+        quiet_peak, heart_peak = median(peaks), peaks[int(HEART_QUANTILE * len(peaks))]
+        shaking = None if scg is None else find_shaking(scg, off - start, quiet_peak, heart_peak)
         if scg is None or shaking is None:
             self._unfelt_bursts += judged
             self.dead = self._unfelt_bursts >= DEAD_BURSTS and at_target

@@ -1,7 +1,7 @@
 """One replay, from a recording's or a session's path to its folder of results."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from dtvd.offline.tables import RESULTS, write_tables
 from dtvd.recordings import Choice
 from dtvd.sessions.format import MODEL, SETTINGS
 from dtvd.sessions.reader import Session, is_session
+from simulators.vibrator_model import VibratorModel
 
 Progress = Callable[[float], object]
 
@@ -47,6 +48,7 @@ class ReplayTask:
     model_name: str
     inputs: tuple[Path | None, ...]  # besides the recordings
     customised: bool  # an option is set that a session would bring itself
+    shake: VibratorModel | None = None
 
     def run(self, path: Path, out: Path, progress: Progress = lambda _: None) -> Result:
         if is_session(out):
@@ -68,7 +70,9 @@ class ReplayTask:
                 progress(source.progress)
 
         with staged_folder(out) as folder:
-            outcome = replay(blocks(), self.settings, self.model, self.timing, source.lookahead_ms)
+            outcome = replay(
+                blocks(), self.settings, self.model, self.timing, source.lookahead_ms, self.shake
+            )
             about = {
                 **delivery_summary(outcome, self.settings.burst),
                 "dtvd_version": __version__,
@@ -83,6 +87,7 @@ class ReplayTask:
                 "lost_signal_s": source.lost_s,
                 "warnings": source.warnings,
                 "timing": self.timing,
+                "shake": asdict(self.shake) if self.shake else None,
                 "model": self.model_name,
                 "model_details": describe_model(self.model),
                 "settings": self.settings.model_dump(include=set(Settings.model_fields)),

@@ -65,6 +65,8 @@ def test_every_scenario_has_its_expectation():
         *DIFFICULT,
         "ectopy",
         "loose-accelerometer",
+        "rough-vibrator",  # these two: tests/control/vibration and test_witness.py
+        "late-vibrator",
     } == {*SCENARIOS}
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dtvd.cli import output
+from dtvd.cli import output, shake_options
 from dtvd.cli.options import (
     ConfigFile,
     EcgChannel,
@@ -52,6 +52,16 @@ def replay(
         bool, typer.Option("--verify", help="Compare with a session's live decisions; exit 1 if they differ.")
     ] = False,
     jobs: Jobs = None,
+    shake: shake_options.Shake = False,
+    artefact: shake_options.Artefact = None,
+    resonance_hz: shake_options.ResonanceHz = None,
+    ring_ms: shake_options.RingMs = None,
+    harmonics: shake_options.Harmonics = None,
+    skin_step: shake_options.SkinStep = None,
+    breath: shake_options.Breath = None,
+    jitter_ms: shake_options.JitterMs = None,
+    clip: shake_options.Clip = None,
+    delay_ms: shake_options.DelayMs = None,
 ) -> None:
     """Time a vibrator from recordings or stored sessions."""
     from dtvd.cardiac.calibration import Timing
@@ -60,6 +70,18 @@ def replay(
     from dtvd.recordings import Choice
     from dtvd.sessions.reader import is_session
 
+    vibrator = shake_options.vibrator_model(
+        shake,
+        artefact=artefact,
+        resonance_hz=resonance_hz,
+        ring_ms=ring_ms,
+        harmonics=harmonics,
+        skin_step=skin_step,
+        breath=breath,
+        jitter_ms=jitter_ms,
+        clip=clip,
+        delay_ms=delay_ms,
+    )
     job = ReplayTask(
         load_config(config, overrides),
         load_model(model),
@@ -68,7 +90,10 @@ def replay(
         Timing(timing),
         model_name=model.name if model else "shipped",
         inputs=(config, model),
-        customised=any((config, overrides, ecg, scg, scg_from, rate, model, timing is not TimingName.SCG)),
+        customised=any(
+            (config, overrides, ecg, scg, scg_from, rate, model, timing is not TimingName.SCG, shake)
+        ),
+        shake=vibrator,
     )
     first = recordings[0]
     if verify and (files := [path for path in recordings if not path.is_dir()]):

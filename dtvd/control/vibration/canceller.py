@@ -76,6 +76,10 @@ class Canceller:
         self._unlearnt: _Burst | None = None
         self._cleaned = math.nan
 
+    @property
+    def negligible(self) -> bool:
+        return self._fit.negligible
+
     def expect(self, plan: PlanBurst) -> None:
         self._unlearnt = _Burst(plan, self._fit.weights, self._ecg_delay_ms)
         self._running.append(self._unlearnt)
@@ -117,7 +121,7 @@ class Canceller:
         self._cleaned = cleaned[-1]
         return cleaned
 
-    def learn(self, r_sample: int, onset_ms: int = 0) -> None:
+    def learn(self, r_sample: int, onset_ms: int) -> None:
         """Learn from the last burst, up to the QRS that followed it."""
         burst, self._unlearnt = self._unlearnt, None
         if burst is None:

@@ -23,19 +23,22 @@ class Shaking:
     level: float  # the amplitude, in the SCG's unit
 
 
-def find_shaking(scg: Samples, driven_ms: int, quiet_peak: float) -> Shaking | None:
-    """The loudest shaking in a stretch that holds one burst, or None if there is none."""
+def find_shaking(scg: Samples, driven_ms: int, quiet_peak: float, heart_peak: float) -> Shaking | None:
+    """The loudest shaking in a stretch that holds one burst, or None if there is none.
+
+    `quiet_peak` is what the unshaken chest usually reaches, and `heart_peak` what its heart sounds do.
+    """
     ends = np.median(scg[:BASELINE_MS]), np.median(scg[-BASELINE_MS:])
     swing = np.abs(scg - np.linspace(ends[0], ends[1], len(scg)))
     loudest = int(swing.argmax())
     peak, floor = float(swing[loudest]), OVER_QUIET * quiet_peak
-    if peak <= FELT * quiet_peak:
+    if peak <= max(FELT * quiet_peak, OVER_QUIET * heart_peak):
         return None
     began, _ = _run_around(swing > max(BEGUN * peak, floor), loudest)
     driven = swing[began : began + driven_ms]
     level = min(peak, math.sqrt(2 * np.mean(np.square(driven))))
     if level <= FELT * quiet_peak:
-        return None  # a knock or a heart sound
+        return None  # a knock
     # A sweep may end far from the chest's resonance. Its weak end must not pass for stillness.
     last_level = min(level, float(driven[-2 * GAP_MS :].max()))
     _, still = _run_around(swing > max(STILL * last_level, floor), loudest)

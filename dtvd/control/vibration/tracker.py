@@ -12,29 +12,26 @@ LARGEST = 0.7  # of either state
 NOISE_WEIGHT = 4.0  # the ECG's noise is not white, so four samples tell about as much as one independent one
 MISFIT = 0.03**2  # of the prediction's power: what no size or phase can explain
 SURPRISE = 2.0  # standard deviations
-LEAK = 0.97  # with each sample, so that the corrections to the steps add up to no lasting offset
 
 
 class Tracker:
     def __init__(self, turn: float, noise_power: float) -> None:
         """`turn` is the artefact's angle per sample, and `noise_power` that of the ECG's steps."""
         self._turn, self._noise_power = turn, NOISE_WEIGHT * noise_power
-        self._state = (0.0, 0.0, FIRST_DOUBT, 0.0, FIRST_DOUBT, 0.0, 0.0, 0.0)
+        self._state = (0.0, 0.0, FIRST_DOUBT, 0.0, FIRST_DOUBT, 0.0, 0.0)
 
     def refine(self, predicted: list[float], ecg_steps: list[float]) -> list[float]:
         """The artefact at each sample. Each rests on the ECG's steps before that sample only."""
-        size, shift, size_doubt, shared, shift_doubt, last, last_step, extra = self._state
+        size, shift, size_doubt, shared, shift_doubt, last, last_step = self._state
         artefact = []
         for value, ecg_step in zip(predicted, ecg_steps, strict=True):
             step = value - last
             bend, last, last_step = (step - last_step) / self._turn, value, step
-            correction = size * step + shift * bend - (1 - LEAK) * extra
-            extra += correction
-            artefact.append(value + extra)
+            artefact.append(value + size * value + shift * step / self._turn)
 
             by_size, by_shift = size_doubt * step + shared * bend, shared * step + shift_doubt * bend
             spread = by_size * step + by_shift * bend + self._noise_power + MISFIT * (step**2 + bend**2)
-            error = ecg_step - step - correction
+            error = ecg_step - step - size * step - shift * bend
             if not spread or math.isnan(error):
                 continue
             limit = SURPRISE * math.sqrt(spread)
@@ -44,5 +41,5 @@ class Tracker:
             size_doubt += DRIFT - by_size * by_size / spread
             shift_doubt += DRIFT - by_shift * by_shift / spread
             shared -= by_size * by_shift / spread
-        self._state = (size, shift, size_doubt, shared, shift_doubt, last, last_step, extra)
+        self._state = (size, shift, size_doubt, shared, shift_doubt, last, last_step)
         return artefact
