@@ -37,11 +37,11 @@ class CalibrationSettings(Section):
     cycles: int = Field(
         default=15, ge=15, le=40, description="Usable cycles in a calibration; the paper takes 15."
     )
-    max_spread_ms: float = Field(
+    max_spread_ms: float = Field(  # the paper's own error is 20 ms
         default=20,
         ge=5,
         le=20,
-        description="Refuse a larger standard deviation of R-AC; the paper's error is 20 ms.",
+        description="Refuse a calibration in which R-AC has a larger standard deviation than this.",
     )
     rate_change_bpm: float = Field(
         default=12,
@@ -50,7 +50,10 @@ class CalibrationSettings(Section):
         description="Recalibrate when the rate moves this far. R-AC is corrected for any smaller change.",
     )
     max_age_s: float = Field(
-        default=600, ge=20, le=600, description="Recalibrate after this long, or half of it at no confidence."
+        default=600,
+        ge=20,
+        le=600,
+        description="Renew a calibration after this long at the latest. A less certain one is renewed sooner.",
     )
     listen_every_beats: int = Field(
         default=5,
@@ -65,13 +68,13 @@ class BurstSettings(Section):
         default=15,
         ge=15,
         le=200,
-        description="Wait this long after AC at full confidence. Less confidence adds to it.",
+        description="Start a burst at least this long after AC. A less certain calibration waits longer.",
     )
     margin_ms: float = Field(
         default=LEAST_MARGIN_MS,
         ge=LEAST_MARGIN_MS,
         le=200,
-        description="Be still this long before the earliest expected beat.",
+        description="The chest should be still this long before the earliest expected beat.",
     )
     run_down_ms: int = Field(
         default=10, ge=10, le=50, description="How long the chest shakes after the drive stops."
@@ -80,7 +83,7 @@ class BurstSettings(Section):
         default=5,
         ge=1,
         le=LONGEST_LATENCY_MS,
-        description="From a sample to the drive's response. `dtvd check` measures it.",
+        description="The time from a sample until the drive responds. `dtvd check` measures it.",
     )
     ecg_delay_ms: int = Field(
         default=0,
@@ -93,15 +96,20 @@ class BurstSettings(Section):
     )
     max_length_ms: int = Field(default=800, ge=100, le=LONGEST_BURST_MS, description="The longest burst.")
     min_rest_ms: int = Field(
-        default=SHORTEST_REST_MS, ge=SHORTEST_REST_MS, le=2000, description="The shortest rest."
+        default=SHORTEST_REST_MS,
+        ge=SHORTEST_REST_MS,
+        le=2000,
+        description="The shortest pause between two bursts.",
     )
     frequency_hz: int = Field(
-        default=50, ge=20, le=120, description="The drive's frequency, or a sweep's first."
+        default=50, ge=20, le=120, description="The vibration's frequency. A sweep begins at it."
     )
     sweep_to_hz: int | None = Field(
-        default=None, ge=20, le=120, description="If set, each burst sweeps to this."
+        default=None, ge=20, le=120, description="If set, each burst sweeps to this frequency."
     )
-    amplitude_percent: int = Field(default=100, ge=1, le=100, description="Of the vibrator's full drive.")
+    amplitude_percent: int = Field(
+        default=100, ge=1, le=100, description="The drive's strength, as a share of the full drive."
+    )
 
 
 class TreatmentSettings(Section):

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from dtvd.cardiac.samples import RATE_HZ, Samples
-from dtvd.documents import log_lines, parse_json, read_json
+from dtvd.documents import log_lines, parse_json, read_bytes, read_json
 from dtvd.file_errors import BadInput, blamed_on
 from dtvd.offline.tables import SUMMARY, SUMMARY_FORMAT_VERSION
 from dtvd.sessions.format import EVENTS
 
 __all__ = ["Results", "read_results"]
+
+_LARGEST_TABLE_BYTES = 200 * 10**6  # a week's beats take under half of this
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,8 @@ def _identity(path: Path) -> tuple[str, float]:
 
 def _numbers(path: Path, *columns: str, only: str | None = None) -> Samples:
     """These columns of each row; with `only`, of each row that has 1 in that column."""
-    with blamed_on(path), path.open(encoding="utf-8", errors="replace", newline="") as file:
-        table = csv.DictReader(file)
+    with blamed_on(path):
+        table = csv.DictReader(read_bytes(path, _LARGEST_TABLE_BYTES).decode(errors="replace").splitlines())
         try:
             rows = [[float(row[name]) for name in columns] for row in table if not only or row[only] == "1"]
         except (KeyError, TypeError, ValueError, csv.Error) as error:
