@@ -17,7 +17,7 @@ _SLOWEST_BPM, _FASTEST_BPM = 30, 180  # beyond these the straight line for R-AC 
 _SHORTEST_R_AC_S = 0.19  # leaves time for ejection where that line would not
 _SHORTEST_DIASTOLE_S = 0.08  # from AC to the next R: the ventricle is refractory until about then
 _SYSTOLE_LAG_S = 8.0  # time constant with which systole and QT follow the rate
-_PACEMAKER_CLOCK = 1.00037  # its interval is no whole number of samples, so the spikes meet every phase
+_PACEMAKER_CLOCK = 1.00037  # a little off the sample clock, so that the spikes meet every phase of it
 _BREATH_SETTLES_S = 1.5  # the time taken to fill or empty the lungs for a hold, and to breathe freely again
 
 # The way by which a beat spreads through the ventricles.

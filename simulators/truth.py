@@ -55,7 +55,7 @@ def score(beats: Sequence[TrueBeat], bursts_s: Iterable[tuple[float, float]], fr
     opens_s, closes_s = np.maximum(ac_s[:-1], from_s), np.maximum(mc_s[1:], from_s)
     diastole_s = float(np.sum(closes_s - opens_s))
     covered_s = float(np.sum(overlap_s(drive_s, opens_s, closes_s)))
-    # Rounded to a nanosecond, so that coming to rest exactly at MC is no touch.
+    # Rounded to a nanosecond, so that coming to rest exactly at MC does not count.
     touches_ms = np.round(1000 * overlap_s(shaking_s, mc_s, ac_s), 6)
     return Score(
         diastole_covered_percent=100 * covered_s / diastole_s if diastole_s > 0 else 0.0,

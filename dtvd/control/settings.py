@@ -53,7 +53,7 @@ class CalibrationSettings(Section):
         default=600,
         ge=20,
         le=600,
-        description="Renew a calibration after this long at the latest. A less certain one is renewed sooner.",
+        description="A calibration is renewed after this long, or sooner if it is less certain.",
     )
     listen_every_beats: int = Field(
         default=5,

@@ -10,7 +10,7 @@ from dtvd.offline.scoring.observations import Observations
 
 __all__ = ["FIGURES", "pooled_figures"]
 
-_ROUNDING_S = 0.0005  # the tables' times are whole samples, so less than this is no touch
+_ROUNDING_S = 0.0005  # the tables' times are whole samples, so less than this is only rounding
 _MC_DELAY_S = 0.05  # the mitral valve has usually closed this long after R, or after a narrow QRS's onset
 _EARLY_START_S = 0.01
 _AC_CLOSE_S, _AC_FAR_EARLY_S = 0.02, -0.04
