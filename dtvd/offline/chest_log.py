@@ -29,9 +29,19 @@ class ChestLog:
                 self.felt[record["burst_id"]] = None if began is None else (began, still)
             case {"type": "ChestShaking", "shaking": True}:
                 self._stuck_since_sample = record["since_sample"]
-            case {"type": "ChestShaking"} if self._stuck_since_sample is not None:
-                self._stuck.append((self._stuck_since_sample, record["since_sample"]))
-                self._stuck_since_sample = None
+            case {"type": "ChestShaking"}:
+                self._came_free(record["since_sample"])
+            # dtvd 0.1.0 logged only the alarm. Later versions log the exact time just before it.
+            case {"type": "AlarmChanged", "alarm": "vibrator_stuck", "state": "active"}:
+                if self._stuck_since_sample is None:
+                    self._stuck_since_sample = record["sample"]
+            case {"type": "AlarmChanged", "alarm": "vibrator_stuck"}:
+                self._came_free(record["sample"])
+
+    def _came_free(self, sample: int) -> None:
+        if self._stuck_since_sample is not None and sample > self._stuck_since_sample:
+            self._stuck.append((self._stuck_since_sample, sample))
+        self._stuck_since_sample = None
 
     def stuck(self, now: int) -> list[Span]:
         """When the chest shook although the drive was off."""

@@ -23,7 +23,7 @@ from dtvd.control.events import (
 )
 from dtvd.offline.chest_log import ChestLog, Span, merged
 from dtvd.offline.drive import Burst
-from dtvd.sessions.format import decision_record
+from dtvd.sessions.format import Record, decision_record
 
 Kind = TypeVar("Kind", bound=Event)
 
@@ -36,6 +36,8 @@ class Outcome:
     events: list[Event]
     bursts: list[Burst]
     break_samples: Sequence[int] = ()  # where a live session lost its signal for a while
+    # Of a session that is replayed. Another version plans other bursts, so only the log says what was felt.
+    live_log: Sequence[Record] | None = None
 
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [event for event in self.events if isinstance(event, kind)]
@@ -43,9 +45,9 @@ class Outcome:
     @cached_property
     def chest(self) -> ChestLog:
         log = ChestLog()
-        for event in self.events:
-            if isinstance(event, BurstFelt | ChestShaking):
-                log.see(decision_record(event))
+        felt = (event for event in self.events if isinstance(event, BurstFelt | ChestShaking | AlarmChanged))
+        for record in map(decision_record, felt) if self.live_log is None else self.live_log:
+            log.see(record)
         return log
 
     @cached_property

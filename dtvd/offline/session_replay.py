@@ -58,7 +58,9 @@ def replay_session(
             with suppress(ValueError):  # a dose that edited settings forbid; its absence is the difference
                 events += given.apply(controller)
     feed_until(session.samples)
-    return Outcome(session.samples, events, reported_bursts(session.records), session.break_samples())
+    return Outcome(
+        session.samples, events, reported_bursts(session.records), session.break_samples(), session.records
+    )
 
 
 def first_difference(session: Session, outcome: Outcome) -> Difference | None:

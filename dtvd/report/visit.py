@@ -110,7 +110,7 @@ class VisitFigures:
         for change in self._run.outcome.of(AlarmChanged):
             anew = change.state is AlarmState.ACTIVE and states.get(change.alarm) is not AlarmState.ACTIVE
             states[change.alarm] = change.state
-            if anew and start <= change.sample <= stop:
+            if anew and start < change.sample <= stop:  # one at sample 0 is left over from before the session
                 raised[change.alarm] += 1
         return raised
 

@@ -26,6 +26,7 @@ _FIELDS: dict[str, Mapping[str, type]] = {
     "DriveEdge": _EDGE_FIELDS,
     "PlanBurst": _PLAN_FIELDS,
     "StopNow": {"burst_id": int, "cause": str},
+    "ChestShaking": {"shaking": bool, "since_sample": int},
     "OperatorNote": {"text": str, "adverse_event": bool, "time": str},
 }
 _BLOCK_SAMPLES = 30_000

@@ -39,8 +39,8 @@ def study(tmp_path_factory):
         ward.run(2)
         ward.ask("discharge")
         active_edges = len(ward.pin)
-        ward.ask("ack")
         ward.ask("admit", code="S", sham=True)
+        ward.ask("ack")
         ward.ask("start")
         ward.run(19)
         assert not ward.alarms()
@@ -67,6 +67,7 @@ def test_the_table_agrees_with_the_pin_and_with_a_verified_replay(cli, study, se
     assert (active["dose"], active["amplitude_max_percent"]) == ("60% at 50 Hz, then 30% at 50 Hz", "60")
     assert float(active["heart_rate_before_bpm"]) == pytest.approx(100, abs=5)
     assert (active["alarm_names"], active["adverse_events"]) == ("vibrator_stuck", "1")
+    assert (sham["alarms"], sham["stuck_s"]) == ("0", "0.0")  # although it began with that alarm latched
     for session, row in zip(sessions, rows, strict=True):
         assert cli("replay", session, "--verify", "--out", tmp_path / "out").code == 0
         summary = json.loads((tmp_path / "out" / "summary.json").read_text())
@@ -99,6 +100,15 @@ def test_a_stuck_vibrator_is_vibration_in_systole_and_stop_does_not_reassure(cli
     ):
         assert words in page.text
     assert (page.count("script"), page.count("style")) == (0, 1)
+
+
+def test_a_session_with_only_the_alarm_still_counts_its_stuck_vibrator(cli, sessions, tmp_path):
+    """As dtvd 0.1.0 recorded it."""
+    log = shutil.copytree(sessions[0], tmp_path / "old") / "events.jsonl"
+    lines = log.read_text().splitlines(keepends=True)
+    log.write_text("".join(line for line in lines if "ChestShaking" not in line and "BurstFelt" not in line))
+    cli("export", log.parent, "--out", tmp_path / "out")
+    assert float(table(tmp_path / "out" / "visits.csv")[0]["stuck_s"]) == pytest.approx(STUCK_S, abs=1.5)
 
 
 def test_an_edf_file_has_the_signals_the_bursts_and_the_notes(cli, sessions, tmp_path):

@@ -25,6 +25,14 @@ def test_the_firmwares_pin_stays_low_in_a_sham_visit_and_rises_in_the_next(bedsi
         assert daemon.await_burst(firmware).on
 
 
+def test_a_played_recording_is_named_in_its_session_and_report(cli, tmp_path):
+    assert cli("simulate", "--out", tmp_path / "bench.csv", "--duration", 1).code == 0
+    assert dtvd("run", "--replay", tmp_path / "bench.csv", "--state-dir", tmp_path).returncode == 0
+    (session,) = (tmp_path / "sessions").iterdir()
+    assert cli("report", session).code == 0
+    assert f"played from {tmp_path / 'bench.csv'}" in (session / "report.html").read_text()
+
+
 def test_ctl_runs_a_visit_and_its_report_is_made_without_real_time_priority(tmp_path):
     with Daemon(tmp_path, "--simulate") as daemon:
 
