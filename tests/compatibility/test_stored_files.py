@@ -59,10 +59,8 @@ def test_verifying_a_session_names_its_version_if_that_is_another(cli, stored, t
     assert __version__ == "0.1.0" or "0.1.0" in result.out + result.err
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["sessions/killed", *(pytest.param(n, marks=pytest.mark.long) for n in ("sessions/stopped", "results"))],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["sessions/stopped", "sessions/killed", "results"])
 def test_the_report_shows_the_stored_calibration(cli, stored, tmp_path, name):
     result = cli("report", stored / name, "--out", tmp_path / "report.html")
     assert result.code == 0, result.err
@@ -82,6 +80,25 @@ def test_the_sessions_are_listed_with_their_lengths_and_endings(cli, stored):
         assert listed[name]["duration_s"] == pytest.approx(samples / 1000, abs=0.05)
         assert (listed[name]["dtvd_version"], listed[name]["participant"]) == ("0.1.0", None)
     assert listed["stopped"]["ended"] != listed["killed"]["ended"]
+
+
+@pytest.mark.long
+def test_the_sessions_are_exported_with_their_beats_bursts_and_signals(cli, stored, tmp_path):
+    result = cli("export", stored / "sessions", "--out", tmp_path / "tables", "--edf")
+    assert result.code == 0, result.err
+    visits = {row["visit_id"]: row for row in rows(tmp_path / "tables/visits.csv")}
+    for name in SESSIONS:
+        session = stored / "sessions" / name
+        edges_s = np.array([edge["edge_sample"] / 1000 for edge in logged(session, "DriveEdge")])
+        assert int(visits[name]["beats"]) == len(logged(session, "BeatSeen"))
+        assert int(visits[name]["bursts"]) == len(edges_s[::2])
+        if len(edges_s) % 2:  # killed during a burst, which then counts up to its planned stop
+            edges_s = np.append(edges_s, logged(session, "PlanBurst")[-1]["stop_sample"] / 1000)
+        assert float(visits[name]["vibration_s"]) == pytest.approx(np.diff(edges_s)[::2].sum(), abs=0.005)
+        original, exported = (
+            next(open_recording(path).blocks())[0] for path in (session, tmp_path / f"tables/{name}.edf")
+        )
+        assert exported[:15_000] == pytest.approx(original[:15_000], abs=0.001)
 
 
 def test_results_are_scored_against_a_label_file(cli, stored):

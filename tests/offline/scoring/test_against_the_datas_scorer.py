@@ -8,7 +8,8 @@ import pytest
 BEATS = ("measure", "beat_figures")
 SENSED = ["--set", "control.irregular_rhythm=sensed"]  # so that some beats are touched
 ECG_ONLY = ["--timing", "regression"]
-LONG = pytest.mark.long
+
+pytestmark = pytest.mark.long
 
 
 @pytest.mark.parametrize(
@@ -16,11 +17,9 @@ LONG = pytest.mark.long
     [
         ("exercise", slice(0, None, 20), [], BEATS),
         ("onsets", slice(0, 3), ECG_ONLY, ("measure_onsets", "onset_figures")),
-        pytest.param("patients", slice(0, None, 5), SENSED, BEATS, marks=LONG),
-        pytest.param("arrhythmia", slice(12, 14), ECG_ONLY, BEATS, marks=LONG),
-        pytest.param(
-            "malignant", slice(0, 2), ECG_ONLY, ("measure_malignant", "malignant_figures"), marks=LONG
-        ),
+        ("patients", slice(0, None, 5), SENSED, BEATS),
+        ("arrhythmia", slice(12, 14), ECG_ONLY, BEATS),
+        ("malignant", slice(0, 2), ECG_ONLY, ("measure_malignant", "malignant_figures")),
     ],
 )
 def test_every_figure_agrees_within_a_tenth(cli, real_data, tmp_path, name, chosen, options, functions):
