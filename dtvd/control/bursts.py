@@ -49,9 +49,9 @@ class Bursts:
 
     def review(self, beat: Beat, ecg: EcgFilter) -> None:
         """Learn from the last burst, now that the beat after it is known."""
-        if self._canceller:
+        # A weak beat may be the artefact itself, and would then keep it from ever being learnt.
+        if self._canceller and self.delivery.judge(beat, ecg):
             self._canceller.learn(beat.r_sample, beat.onset_ms)
-            self.delivery.judge(beat, ecg)
 
     def plan(
         self, beat: Beat, active: ActiveCalibration, dose: Dose, mode: Mode

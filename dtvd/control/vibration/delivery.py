@@ -54,13 +54,18 @@ class Delivery:
         short = len(self._ended) == BURSTS and share < (RECOVERED_SHARE if self.shortfall else LEAST_SHARE)
         self.shortfall = lost_ms.most_common(1)[0][0] if short else None
 
-    def judge(self, beat: Beat, ecg: EcgFilter) -> None:
-        """Take the next beat, which shows whether the heart or something else fired the trigger."""
+    def judge(self, beat: Beat, ecg: EcgFilter) -> bool:
+        """Take the next beat, which shows whether the heart or something else fired the trigger.
+
+        Returns whether it is strong enough to be taken for a real QRS.
+        """
         energy = float(ecg.energy.window(beat.r_sample, beat.r_sample + HUMP_MS).max())
         self._energies.append(energy)
+        strong = energy >= WEAK * median(self._energies)
         ended, self._unjudged = self._unjudged, None
         if ended:
             after_ms = beat.r_sample - ended.drive.off_sample
             cut_early = ended.cause is Reason.QRS_ONSET and ended.driven_ms < EARLY_CUT * ended.planned_ms
-            false_beat = after_ms < TAIL_MS and energy < WEAK * median(self._energies)
+            false_beat = after_ms < TAIL_MS and not strong
             self._spoilt.append(false_beat or (cut_early and after_ms > SAME_BEAT_MS))
+        return strong
