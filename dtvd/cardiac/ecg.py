@@ -15,6 +15,7 @@ from dtvd.cardiac.rhythm import BeatKind, Rhythm, RhythmTracker
 from dtvd.cardiac.samples import Samples
 
 ASSUMED_RR_MS = 800.0  # until a rate is known
+DISTURBED_MS = 200  # the chest rings on, and the energy peaks some 70 ms after its cause
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +81,10 @@ class EcgStage:
                 events.append(self._beat(hump, due, now))
                 start = now + 1
         return events + self._scan(start, self.signal.raw.end)
+
+    def doubt(self, first_sample: int) -> None:
+        """Take word that a vibrator's artefact may begin here. The trigger is as keen as ever."""
+        self._confirmer.disturbed = range(first_sample, first_sample + DISTURBED_MS)
 
     def _scan(self, start: int, stop: int) -> list[EcgEvent]:
         if start >= stop:

@@ -42,6 +42,7 @@ T_WAVE_GROWTH = 1.5  # over the earlier T waves, at the most
 MUSCLE_SPAN_MS = 250
 MUSCLE_HISS = 0.18  # of a weak hump's slope: noise this strong makes such humps by itself
 QRS_SPAN_MS = 130  # the whole of a QRS lies within this time before its hump's top
+LEFTOVER = 0.45  # of the usual amplitude: what is left of a vibrator's artefact is less, most ectopics more
 MEMORY_BEATS = 8
 
 
@@ -70,6 +71,7 @@ class QrsConfirmer:
         self._hump_start: int | None = None
         self._look_at = 0
         self._searched = ecg.raw.end  # the samples before this one are dealt with
+        self.disturbed = range(0)  # where a hump's top may be a vibrator's doing
 
     def next_due(self) -> int | None:
         """The next sample that needs a `look`, if the energy has reached it."""
@@ -99,7 +101,8 @@ class QrsConfirmer:
             self._look_at = min(complete_at, now + SETTLE_MS)
             return None
         self._hump_start, self._armed_from = None, now + 1
-        if not is_qrs or (is_weak and self._is_muscle_noise(top, slope)):
+        is_leftover = top in self.disturbed and amplitude < LEFTOVER * self._usual_amplitude()
+        if not is_qrs or is_leftover or (is_weak and self._is_muscle_noise(top, slope)):
             return None
 
         self._note_t_wave(top)

@@ -16,6 +16,8 @@ from dtvd.control.vibration.delivery import Delivery
 from dtvd.control.vibration.soft_start import Amplitude, trial_span
 from dtvd.control.witness import LONGEST_STILL_MS, Witness
 
+SWITCHING_ON_MS = 100  # the ramp, the chest's own rise, and a hidden delay
+
 
 class Bursts:
     """Only this class opens and closes a burst. It keeps the gate, the chest and the witness informed."""
@@ -81,6 +83,12 @@ class Bursts:
             self._canceller.expect(burst)
         self._chest.shake(burst.start_sample, self._still_sample(burst.stop_sample))
         return burst
+
+    def may_fire_trigger(self, now: int) -> bool:
+        """Whether a burst is just switching on, which is when the canceller leaves most of its artefact."""
+        if not (self.open and self._canceller) or self._canceller.negligible:
+            return False
+        return 0 <= now - self.open.start_sample < SWITCHING_ON_MS
 
     def foresee(self, p_wave: PWave) -> None:
         """Move the end to suit the beat that this P wave foretells. Of several, the earliest counts."""

@@ -245,6 +245,8 @@ class Controller:
         elif isinstance(event, PWave):
             self._bursts.foresee(event)
         else:
+            if self._bursts.may_fire_trigger(self._now):
+                self._ecg.doubt(self._now)
             self._stop_burst(Reason.QRS_ONSET)
             self._watch.observe(event)
             self._judge(alarm_causes.in_ventricles(event, self.mode))
