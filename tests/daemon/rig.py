@@ -1,7 +1,6 @@
 """A daemon in a process of its own, as the tests and the benchmarks drive it."""
 
 import json
-import math
 import os
 import select
 import signal
@@ -13,12 +12,13 @@ from pathlib import Path
 
 from dtvd.control.alarms import ALARMS
 from dtvd.daemon.client import NoAnswer, ask
-from tests.daemon.stalls import StallProbe
+from tests.daemon.stalls import ABOVE_THE_DAEMON, NORMAL, StallProbe
 
 PATIENCE_S = 60
 POLL_S = 0.1  # any faster, and the tests that wait take the cores from the daemons that they wait for
-# The shortest stall of the machine after which a daemon may rightly raise each alarm.
-STALL_FOR_ALARM_S = {"daq_lost": 0.4, "link_lost": 0.15}
+# The shortest stall of the machine after which a daemon may rightly raise each alarm, and the priority
+# of the probe that must have seen it.
+EXCUSES = {"daq_lost": (0.4, ABOVE_THE_DAEMON), "link_lost": (0.2, NORMAL)}
 # A prelude: after SIGUSR1, the next block makes the core raise.
 BREAK_THE_CORE = """
 import signal
@@ -67,7 +67,7 @@ class Daemon:
             )
 
     def __enter__(self):
-        self._probe = StallProbe()
+        self._probes = {alarm: StallProbe(priority, 0.05) for alarm, (_, priority) in EXCUSES.items()}
         try:
             self.until(lambda status: status["samples"] or status["alarms"], "the daemon to be ready")
         except BaseException:
@@ -78,7 +78,8 @@ class Daemon:
     def __exit__(self, *_):
         self.process.kill()
         self.process.wait()
-        self._probe.close()
+        for probe in self._probes.values():
+            probe.close()
 
     @property
     def pids(self):
@@ -130,13 +131,13 @@ class Daemon:
         )
 
     def _forgive_a_stall(self):
-        """Acknowledge a fault, if there is one. It fails the test unless the probe saw a stall to match."""
+        """Acknowledge a fault, if there is one. It fails the test unless a probe saw a stall to match."""
         if (status := self.status())["mode"] != "fault":
             return False
-        stall_s = max(self._probe.take_stalls_s(), default=0)
         for alarm in (shown["alarm"] for shown in status["alarms"] if ALARMS[shown["alarm"]].latching):
-            needed_s = STALL_FOR_ALARM_S.get(alarm, math.inf)
-            assert stall_s >= needed_s, f"{alarm}, and the longest stall was {stall_s:.3f} s:\n{self.log}"
+            assert alarm in EXCUSES, self.log
+            stall_s = max(self._probes[alarm].take_stalls_s(), default=0)
+            assert stall_s >= EXCUSES[alarm][0], f"{alarm} after a stall of only {stall_s} s:\n{self.log}"
         return wait_for(lambda: self.ask("ack")["ok"], "the fault to clear")
 
     def terminate(self):

@@ -105,7 +105,17 @@ class DriverProcess:
         self._handle(news)
         if (flowing := not isinstance(news, SourceError)) != self._streaming:
             self._streaming = flowing
-            self._helper.set_punctual(flowing)
+            if self._source.spins and flowing:
+                self._demote()
+            else:
+                self._helper.set_punctual(flowing)
+
+    def _demote(self) -> None:
+        self._helper.demote()
+        _log.warning(
+            "The DAQ's driver keeps a core busy, so it runs without real-time priority. Stops may come "
+            'later under load. To avoid this, set daq.tuning.wait_mode to "sleep".'
+        )
 
     async def _supervise(self) -> None:
         while True:
@@ -136,9 +146,5 @@ class DriverProcess:
             busy = self._streaming and self._helper.priority and self._helper.cpu_share() > SPINNING_SHARE
             busy_ticks = busy_ticks + 1 if busy else 0
             if busy_ticks == SPINNING_TICKS:
-                self._helper.demote()
-                _log.warning(
-                    "The DAQ's driver keeps a core busy, so it has lost its real-time priority. Stops may "
-                    'come later under load. To avoid this, set daq.tuning.wait_mode to "sleep".'
-                )
+                self._demote()
         return True

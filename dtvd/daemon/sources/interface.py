@@ -75,3 +75,5 @@ class IsolatedSource:
     make: Callable[[], Source]
     """It is pickled, and called in that process."""
     crash_advice: str
+    spins: bool = False
+    """Its reads are known to keep a core busy, so it is read at normal priority."""

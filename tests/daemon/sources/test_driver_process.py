@@ -9,12 +9,8 @@ import pytest
 from tests.daemon.rig import await_drive, dtvd, wait_for
 from tests.daemon.sources.ni.standin import Misbehaviour
 
-pytestmark = pytest.mark.realtime
 
-# Below the other tests' daemons, whose drivers would otherwise wait behind this one's spin.
-LOW_PRIORITY = ("--set", "service.realtime_priority=10")
-
-
+@pytest.mark.realtime
 def test_a_driver_that_aborts_as_it_loads_gives_exit_2_and_advice_from_run_and_check(bedside, daq, tmp_path):
     daq.state.on_load = Misbehaviour.ABORTS
     daemon = bedside()
@@ -28,13 +24,14 @@ def test_a_driver_that_aborts_as_it_loads_gives_exit_2_and_advice_from_run_and_c
         assert "Traceback" not in said
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize(
     "misbehaviour",
-    [Misbehaviour.ABORTS, *(pytest.param(m, marks=pytest.mark.long) for m in list(Misbehaviour)[1:])],
+    [Misbehaviour.ABORTS, pytest.param(Misbehaviour.HANGS, marks=pytest.mark.long)],
     ids=lambda misbehaviour: misbehaviour.name.lower(),
 )
 def test_a_driver_that_fails_in_a_read_raises_the_alarm_and_is_replaced(bedside, daq, misbehaviour):
-    with bedside(arguments=LOW_PRIORITY) as daemon:
+    with bedside() as daemon:
         daemon.start()
         first = daemon.pids[1]
         daq.state.on_read = misbehaviour
@@ -45,18 +42,31 @@ def test_a_driver_that_fails_in_a_read_raises_the_alarm_and_is_replaced(bedside,
     assert daq.state.starts == 2
 
 
+@pytest.mark.long  # and apart from the real-time tests, which its spin would starve
+def test_a_driver_that_spins_unannounced_loses_its_priority_and_is_replaced(bedside, daq):
+    with bedside(arguments=("--set", "service.realtime_priority=10")) as daemon:
+        priority = daemon.until(lambda status: status["samples"], "samples")["realtime_priority"]
+        daq.state.on_read = Misbehaviour.SPINS
+        wait_for(lambda: daq.state.starts == 2, "a new process")
+        assert daemon.terminate() == 0
+    assert "does not return" in daemon.log
+    assert ("keeps a core busy" in daemon.log) == bool(priority)
+
+
 @pytest.mark.long
+@pytest.mark.realtime
 @pytest.mark.parametrize("wait_mode", ["poll", "yield"])
 def test_a_treatment_runs_and_stops_while_the_driver_spins(bedside, firmware, wait_mode):
-    with bedside(arguments=("--set", f"daq.tuning.wait_mode={wait_mode}", *LOW_PRIORITY)) as daemon:
-        wait_for(lambda: os.sched_getscheduler(daemon.pids[1]) == os.SCHED_OTHER, "the demotion")
-        assert "keeps a core busy" in daemon.log or not daemon.status()["realtime_priority"]
+    with bedside(arguments=("--set", f"daq.tuning.wait_mode={wait_mode}")) as daemon:
+        assert os.sched_getscheduler(daemon.pids[1]) == os.SCHED_OTHER
         daemon.start()
         daemon.await_burst(firmware)
         assert daemon.ask("stop")["status"]["mode"] == "idle"
         await_drive(firmware, on=False)
+    assert "keeps a core busy" in daemon.log
 
 
+@pytest.mark.realtime
 def test_a_hung_driver_ranks_below_the_daemon_and_does_not_outlive_it(bedside, daq):
     with bedside() as daemon:
         priority, pid = daemon.status()["realtime_priority"], daemon.pids[1]
@@ -70,6 +80,7 @@ def test_a_hung_driver_ranks_below_the_daemon_and_does_not_outlive_it(bedside, d
 
 
 @pytest.mark.long
+@pytest.mark.realtime
 def test_the_drivers_warnings_reach_the_log_and_a_clean_exit_frees_the_device(bedside, daq):
     daq.state.tuning_code = -200452
     with bedside(arguments=("--set", "daq.tuning.usb_transfer_count=2")) as daemon:

@@ -15,7 +15,8 @@ CRASH_ADVICE = (
 
 
 def isolated_daq(settings: DaqSettings) -> IsolatedSource:
-    return IsolatedSource(channels_of(settings), partial(_make_source, settings), CRASH_ADVICE)
+    spins = settings.tuning.wait_mode in ("poll", "yield")
+    return IsolatedSource(channels_of(settings), partial(_make_source, settings), CRASH_ADVICE, spins)
 
 
 def _make_source(settings: DaqSettings) -> Source:
