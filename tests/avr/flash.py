@@ -11,7 +11,7 @@ BOOTLOADERS = {
     "old_nano": _ARDUINO / "atmega/ATmegaBOOT_168_atmega328.hex",
 }
 # The firmware of commit 7d23784, as built. Boards that were flashed with it must keep working.
-FIRST_RELEASE = Path(__file__).with_name("first_release.hex")
+FIRST_RELEASE = Path(__file__).parents[1] / "compatibility/released/vibrator.hex"
 
 
 def flash_image(firmware, bootloader=None):

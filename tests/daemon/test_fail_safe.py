@@ -47,6 +47,7 @@ def test_kill_9(bedside, firmware, verifies):
         assert len(list((restarted.state_dir / "sessions").iterdir())) == 2
 
 
+@pytest.mark.long
 def test_sigstop(bedside, firmware):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, lambda: daemon.process.send_signal(signal.SIGSTOP))
@@ -65,6 +66,7 @@ def test_sigterm(bedside, firmware, verifies):
     assert "Verified" in verifies(daemon)
 
 
+@pytest.mark.long
 def test_an_exception_in_the_core(bedside, firmware):
     with bedside(prelude=BREAK_THE_CORE) as daemon:
         cut_a_burst(daemon, firmware, lambda: daemon.process.send_signal(signal.SIGUSR1))
@@ -84,6 +86,7 @@ def test_the_serial_line_cut(bedside, firmware, verifies):
     verifies(daemon)
 
 
+@pytest.mark.long
 def test_the_daq_stalled(bedside, firmware, daq, verifies):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, daq.stall)
@@ -103,18 +106,21 @@ def test_the_emergency_stop(bedside, firmware):
         resumes_only_on_the_operators_word(daemon, firmware, "emergency_stop")
 
 
+@pytest.mark.long
 def test_the_operators_stop(bedside, firmware):
     with bedside() as daemon:
         cut_a_burst(daemon, firmware, lambda: daemon.ask("stop"))
         assert daemon.status()["mode"] == "idle"
 
 
+@pytest.mark.long
 def test_a_vibrator_that_the_accelerometer_does_not_feel(bedside):
     with bedside(witness=True) as daemon:  # the stand-in driver plays a chest that nothing shakes
         daemon.start()
         assert daemon.until_alarm("vibrator_dead", "latched")["mode"] == "fault"
 
 
+@pytest.mark.long
 def test_devices_that_are_missing_at_boot_are_waited_for(bedside, firmware, daq):
     daq.reserve()
     firmware.unplug()

@@ -106,6 +106,7 @@ def test_the_drive_is_not_pulsed_while_a_heart_beats(check, firmware):
 
 
 @pytest.mark.realtime
+@pytest.mark.long
 def test_a_loose_loop_back_fails(check, firmware, tmp_path):
     finding = check(WiredDaq(firmware, hidden_ms=5, wired=False))
     assert (finding.verdict, "check the wire" in finding.text) == ("FAIL", True)
