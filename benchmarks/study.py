@@ -22,5 +22,5 @@ if __name__ == "__main__":
             "export": ("export", session, "--out", Path(scratch, "tables")),
             "export --edf": ("export", session, "--edf", "--out", Path(scratch, "edf")),
         }.items():
-            wall_s, cpu_s, megabytes = measure(*arguments)
-            print(f"{name:20}{wall_s:.2f} s, {cpu_s:.2f} s of CPU, {megabytes:.0f} MB", flush=True)
+            wall_s, cpu_s, _ = measure(*arguments)
+            print(f"{name:20}{wall_s:.2f} s, {cpu_s:.2f} s of CPU", flush=True)

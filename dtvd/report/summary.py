@@ -103,7 +103,7 @@ def warnings(run: StoredRun, visit: VisitFigures) -> Iterator[str]:
             ' beats during treatment had a burst. "Time without vibration" gives the reasons.'
         )
     elif not run.sham and (covered := delivered.coverage_percent) is not None and covered < LITTLE_PERCENT:
-        yield f"Little vibration was delivered: the bursts were short, and covered {covered:.0f}% of diastole."
+        yield f"Little vibration was delivered: short bursts covered {covered:.0f}% of diastole."
     if run.session and run.session.ending in (CUT_OFF, FAILED):
         during = " during a treatment" if visit.treatments and not visit.treatments[-1].ended else ""
         yield f"dtvd stopped unexpectedly{during}. This report goes as far as the recording does."

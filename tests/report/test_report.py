@@ -84,6 +84,7 @@ def test_another_recordings_signals_are_never_shown(cli, results, change):
     assert "ms before systole" in page.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ecg", "said"),
     [(np.zeros(5000), "No beat was found"), (synthetic.steady_ecg(20_000), "there is no SCG")],

@@ -13,6 +13,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from dtvd.daemon.realtime import realtime_priority
 from dtvd.daemon.recorder import Recorder
 from dtvd.sessions.format import EVENTS, REPORT
 
@@ -64,7 +65,8 @@ class Filing:
     def _report(self) -> str:
         """Returns what went wrong, if anything did."""
         # This thread takes the interpreter's lock, so it keeps its real-time priority. Its child gets none.
-        os.sched_setscheduler(0, os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, os.sched_getparam(0))
+        if realtime_priority():
+            os.sched_setscheduler(0, os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, os.sched_getparam(0))
         with subprocess.Popen(
             [sys.executable, "-m", "dtvd", "report", str(self._session)],
             stdin=subprocess.DEVNULL,
