@@ -11,6 +11,7 @@ from dtvd.cardiac.conduction.ventricular import Fibrillation
 from dtvd.cardiac.ecg import Beat, EcgEvent
 from dtvd.cardiac.quality import Quality
 from dtvd.cardiac.rhythm import Regularity
+from dtvd.control.active_calibration import ActiveCalibration
 from dtvd.control.alarms import Alarm
 from dtvd.control.ecg_watch import EcgWatch
 from dtvd.control.events import Reason
@@ -63,6 +64,10 @@ def in_calibration(calibration: Calibration, refusals: int) -> Iterator[Cause]:
     yield Cause(Alarm.REPEATED_REFUSAL, refusals >= REFUSALS_TO_ALARM, advice)
 
 
+def in_stale_calibration(active: ActiveCalibration, now: int) -> Iterator[Cause]:
+    yield Cause(Alarm.ACCELEROMETER_LOOSE, active.sensor_is_loose(now))
+
+
 def in_vibrator(witness: Witness) -> Iterator[Cause]:
     yield Cause(Alarm.VIBRATOR_STUCK, witness.stuck)
     yield Cause(Alarm.VIBRATOR_DEAD, witness.dead)
@@ -88,5 +93,7 @@ def in_delivery(delivery: Delivery, canceller: Canceller) -> Iterator[Cause]:
 def ended_by(step: Step) -> Iterator[Alarm]:
     """The alarms that no longer apply after this change of mode."""
     yield Alarm.REPEATED_REFUSAL
+    if step is not Step.RECALIBRATE:
+        yield Alarm.ACCELEROMETER_LOOSE
     if step is Step.START:
         yield Alarm.TIME_LIMIT

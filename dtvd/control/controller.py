@@ -84,7 +84,7 @@ class Controller:
         self.mode = Mode.IDLE
         self.withholding: Reason | None = Reason.IDLE
         self.alarms = AlarmPanel()
-        self._gate = Gate(allow_irregular=settings.control.sensed)
+        self._gate = Gate(allow_irregular=settings.control.sensed, ecg_delay_ms=settings.burst.ecg_delay_ms)
         self._chest = Chest(settings.burst.ecg_delay_ms)
         self._witness = Witness(self._chest, sham=sham) if witness else None
         self._canceller = Canceller(settings.burst.ecg_delay_ms) if witness and not sham else None
@@ -271,6 +271,7 @@ class Controller:
         if self._active and not reason and not self._active.vouches_for(beat):
             reason = Reason.NO_FIRST_SOUND
         if self._active and (why := self._active.why_stale(beat)):
+            self._judge(alarm_causes.in_stale_calibration(self._active, self._now))
             self._step(Step.RECALIBRATE, why)
 
         rhythm = beat.rhythm

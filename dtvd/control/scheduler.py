@@ -88,9 +88,8 @@ def schedule(
     if rhythm.regularity is Regularity.IRREGULAR:
         longest_ms = min(longest_ms, settings.control.sensed_length_ms)
     elif beat.foretold and rhythm.latest_rr_ms:  # the gate admits no stop past the usual interval
-        stop = max(
-            stop, beat.r_sample + math.floor(min(rhythm.latest_rr_ms - lead_ms, rhythm.usual_rr_ms - 1))
-        )
+        latest_ms = min(rhythm.latest_rr_ms - lead_ms, rhythm.usual_rr_ms - 1 - burst.ecg_delay_ms)
+        stop = max(stop, beat.r_sample + math.floor(latest_ms))
     start = max(beat.r_sample + math.ceil(start_ms), beat.sample + burst.latency_ms, not_before_sample)
     stop = min(stop, start + longest_ms)
     return (start, stop) if stop - start >= SHORTEST_BURST_MS else Reason.DIASTOLE_TOO_SHORT

@@ -127,3 +127,11 @@ def test_the_chest_rests_between_bursts(off_sample, start, why):
     if off_sample:
         gate.close(off_sample)
     assert ask(beat(start - 400), start=start, stop=start + 100, gate=gate) == why
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "why"),
+    [(275, 969, None), (274, 969, SYSTOLE), (275, 970, "it would run into the next beat")],
+)
+def test_the_limits_count_from_the_true_r_when_the_ecg_is_delayed(start, stop, why):
+    assert ask(beat(), start=start, stop=stop, gate=Gate(ecg_delay_ms=30)) == why
