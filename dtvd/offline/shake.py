@@ -21,10 +21,10 @@ OVER_HEART = 40.0  # the shaking over the SCG's own peaks, as for the simulated 
 def vibrator_for(model: VibratorModel, ecg: Samples, scg: Samples) -> Vibrator:
     """A vibrator that is scaled to these signals, whatever their units."""
     scenario = Scenario("A recorded patient", vibrator=model)
-    return Vibrator(0, scenario, qrs_mv=_height(ecg), shake_m_s2=OVER_HEART * _height(scg) / 2)
+    return Vibrator(0, scenario, qrs_mv=wave_height(ecg), shake_m_s2=OVER_HEART * wave_height(scg) / 2)
 
 
-def _height(signal: Samples) -> float:
+def wave_height(signal: Samples) -> float:
     """From trough to peak, of the largest wave in a usual beat. It is 1 where there is no signal."""
     beats = signal[: len(signal) // BEAT_MS * BEAT_MS].reshape(-1, BEAT_MS // WAVE_MS, WAVE_MS)
     heights = np.ptp(beats, axis=2).max(axis=1)

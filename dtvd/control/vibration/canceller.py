@@ -48,14 +48,16 @@ class _Burst:
         # Hum goes on through the burst and is the filters' to remove, so it must not pass for artefact.
         hum_steps = (2 / QUIET_MS * (waves[:, :QUIET_MS].conj() @ steps) @ waves).real
         self.hum_steps, self.noise_power = hum_steps[QUIET_MS:], float(np.var(steps - hum_steps[:QUIET_MS]))
-        self._gravity = float(np.nan_to_num(quiet_scg.mean()))
+        self._gravity = float(quiet_scg.mean())  # if any of it is missing, only the drive predicts this burst
         mean_hz = (self.plan.frequency_hz + (self.plan.sweep_to_hz or self.plan.frequency_hz)) / 2
         self._tracker = Tracker(math.tau * mean_hz / RATE_HZ, self.noise_power)
 
     def artefact(self, first_sample: int, ecg_steps: Samples, scg: Samples) -> Samples | float:
         first = first_sample - self.plan.start_sample
         stop = first + len(scg)
-        self.references.feel(first, np.where(np.isnan(scg), 0.0, scg - self._gravity))
+        acceleration = scg - self._gravity
+        acceleration[np.isnan(acceleration)] = 0.0
+        self.references.feel(first, acceleration)
         if self._weights is None:
             return 0.0
         # Not a matrix product, whose rounding would depend on the number of samples.
@@ -116,7 +118,7 @@ class Canceller:
                 cleaned[span] -= burst.artefact(low, steps[span], self._scg.window(low, high))
         self._running = [burst for burst in self._running if burst.end_sample > stop]
         # An ECG that is frozen or clipped must still look it.
-        for at in np.flatnonzero(steps == 0):
+        for at in (steps == 0).nonzero()[0].tolist():
             cleaned[at] = cleaned[at - 1] if at else self._cleaned
         self._cleaned = cleaned[-1]
         return cleaned
@@ -130,5 +132,5 @@ class Canceller:
         if not (stop - start >= LEAST_LESSON_MS and r_sample - start < OLDEST_LESSON_MS):
             return
         steps = np.diff(self._ecg.window(start, stop)) - burst.hum_steps[1 : stop - start]
-        if not np.isnan(steps).any():
+        if not (np.isnan(steps).any() or np.isnan(self._scg.window(start - QUIET_MS, stop)).any()):
             self._fit.add(np.diff(burst.references.at(0, stop - start), axis=0), steps, burst.noise_power)
