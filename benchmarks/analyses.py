@@ -14,9 +14,12 @@ import numpy as np
 from dtvd.analysis import api
 from dtvd.daemon.sources.simulated import SIMULATED_CHANNELS
 from dtvd.recordings.signal_writers import write_recording
+from simulators.heart import breathing_spans
 from simulators.patient import Patient
+from simulators.scenarios import SCENARIOS
 
 SHUFFLES = 20
+HOLDERS, HOLD_RECORDING_S = 10, 120
 
 
 def spread(values: list[float]) -> str:
@@ -75,6 +78,19 @@ def clusters(data: Path, simulated: list[Path]) -> None:
             )
 
 
+def breath_holds(scratch: Path) -> None:
+    scenario, changes = SCENARIOS["breath-hold"], []
+    spans = [api.Span(*span) for span in breathing_spans(scenario, HOLD_RECORDING_S)]
+    for seed in range(HOLDERS):
+        path, patient = scratch / f"hold{seed}.hea", Patient(seed, scenario)
+        write_recording(path, [patient.read(1000 * HOLD_RECORDING_S)], SIMULATED_CHANNELS)
+        changes.append(
+            api.cluster_beats(api.load_beats(path), spans).summary()["states"]["hold"]["change_percent"]
+        )
+    for name in changes[0]:
+        print(f"breath hold, percent change of {name}", spread([each[name] for each in changes]), flush=True)
+
+
 def age(data: Path) -> None:
     cohort = api.read_cohort(data / "patients" / "index.csv", "age", 70)
     load = {member.path: api.load_beats(member.path) for member in cohort}.__getitem__
@@ -105,6 +121,7 @@ def main() -> None:
             write_recording(path, [Patient(seed).read(240_000)], SIMULATED_CHANNELS)
         morphology(data)
         clusters(data, simulated)
+        breath_holds(Path(scratch))
         age(data)
         respiration(data, simulated)
 

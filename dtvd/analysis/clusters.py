@@ -12,7 +12,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.svm import SVC
 
 from dtvd.analysis.beats import TooFewBeats, band, evenly, require_beats, result, usable_beats
-from dtvd.analysis.breathing import Source, flow_and_volume
+from dtvd.analysis.breathing import Source, doubts_of_direction, flow_and_volume
 from dtvd.analysis.spans import Span, breathing_band_power, low_energy_share
 from dtvd.cardiac.samples import Samples
 from dtvd.offline.segmentation import Heartbeat, Segmentation
@@ -60,6 +60,7 @@ class Clustering:
     boundary: Boundary | None
     breathing: Source | None
     states: dict[str, State]  # the first is the one that was clustered, and that the others are compared with
+    warnings: Sequence[str] = ()
 
     @property
     def elbow(self) -> int:
@@ -96,6 +97,7 @@ class Clustering:
             states=dict(zip(self.states, states, strict=True)),
             r_s=self.r_s.tolist(),
             clusters=self.clusters.tolist(),
+            warnings=list(self.warnings),
         )
 
 
@@ -130,7 +132,8 @@ def cluster_beats(
     boundary = _boundary(flow_and_volume(segmentation, breathing)[:, r].T, clusters) if breathing else None
     variability = [float(fit.loss) / len(waves) for fit in fits]
     r_s = np.array([segmentation.seconds(at) for at in r])
-    return Clustering(r_s, waves, clusters, medoids, variability, boundary, breathing, states)
+    doubts = doubts_of_direction(segmentation, breathing)
+    return Clustering(r_s, waves, clusters, medoids, variability, boundary, breathing, states, doubts)
 
 
 def dtw_distances(waves: Sequence[Samples]) -> Samples:

@@ -19,7 +19,7 @@ MOST_TRACES = 80
 
 
 def draw(outcome: Any, title: str, path: Path) -> None:
-    # Names come from users' files, and a dollar sign in one is no formula.
+    # Names come from users' files, so a dollar sign in one must not start a formula.
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
         figure = Figure(figsize=(12, 4.5), layout="constrained")
         _PAINTERS[type(outcome)](figure, outcome)

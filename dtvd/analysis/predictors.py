@@ -71,7 +71,7 @@ class Neighbours(Numbers):
 class Saved(Numbers):
     """A model file. It is JSON, so loading one runs nothing."""
 
-    format_version: Literal[1] = 1
+    format_version: int = 1  # the newest that this kind has
 
     def rehearse(self) -> None:
         """Apply the model once, and raise if its parts do not fit together."""
@@ -92,12 +92,12 @@ class Saved(Numbers):
     @classmethod
     def load(cls, path: Path) -> Self:
         """Raises `InputError` for anything but a whole model of this kind."""
-        kind = cls.model_fields["kind"].default
+        kind, newest = (cls.model_fields[name].default for name in ("kind", "format_version"))
         document = read_json(Path(path))
         if not isinstance(document, dict) or document.get("kind") != kind:
             raise InputError(f"{path}: is not a model from `dtvd analyze {kind} --save`")
-        if (version := document.get("format_version")) != 1:
-            raise InputError(f"{path}: its format version is {version!r}; this dtvd reads 1")
+        if (version := document.get("format_version")) not in range(1, newest + 1):
+            raise InputError(f"{path}: its format version is {version!r}; this dtvd reads up to {newest}")
         try:
             return cls.model_validate(document)
         except ValidationError as error:

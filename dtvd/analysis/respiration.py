@@ -14,7 +14,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from dtvd.analysis.beats import TooFewBeats, evenly, load_beats, require_beats, result
-from dtvd.analysis.breathing import Source, breathing_signal
+from dtvd.analysis.breathing import Source, breathing_signal, doubts_of_direction
 from dtvd.analysis.cohort import Loader, Member, measure_each
 from dtvd.analysis.fiducials import FEATURES, FEWEST_BEATS, POINTS, find_fiducials
 from dtvd.analysis.predictors import Network, RadialBasis, Saved
@@ -32,6 +32,7 @@ Indices = NDArray[np.intp]
 
 
 class RespirationModel(Saved):
+    format_version: int = 2  # in version 1, breathing from the ECG kept whichever sign it had
     kind: Literal["respiration"] = "respiration"
     breathing: Source  # what it learnt to predict
     regression: Network
@@ -124,7 +125,14 @@ def fit_respiration(
 ) -> RespirationFit:
     """Fit the three methods, and test them by the paper's split and on people left out."""
     load = load or partial(load_beats, respiration=breathing != "ecg")
-    measured, warnings = measure_each(cohort, load, partial(_examples, source=breathing))
+    doubts: list[str] = []
+
+    def measure(segmentation: Segmentation) -> tuple[Indices, Samples, Samples]:
+        examples = _examples(segmentation, breathing)
+        doubts.extend(doubts_of_direction(segmentation, breathing))
+        return examples
+
+    measured, warnings = measure_each(cohort, load, measure)
     features = np.concatenate([each for _, (_, each, _) in measured])
     targets = np.concatenate([each for _, (_, _, each) in measured])
     people = np.concatenate([[member.person] * len(arrays[0]) for member, arrays in measured])
@@ -136,14 +144,14 @@ def fit_respiration(
     features, targets, people = features[kept], targets[kept], people[kept]
     tests = cross_validate(features, targets, people, breathing, seed, jobs)
     return RespirationFit(
-        _fit(features, targets, breathing, seed), tests, len(set(people)), len(people), warnings
+        _fit(features, targets, breathing, seed), tests, len(set(people)), len(people), warnings + doubts
     )
 
 
 def predict_respiration(segmentation: Segmentation, model: RespirationModel) -> RespirationEstimate:
     """Each beat's respiration, from 0 to 1 within this recording. It needs no respiration channel."""
     source = model.breathing if model.breathing == "ecg" or segmentation.respiration is not None else None
-    samples, features, targets = _examples(segmentation, source)
+    samples, features, targets = _examples(segmentation, source, oriented=model.format_version > 1)
     return RespirationEstimate(
         np.vectorize(segmentation.seconds)(samples), model.predict(features), targets if source else None
     )
@@ -168,9 +176,15 @@ def cross_validate(
     }
 
 
-def _examples(segmentation: Segmentation, source: Source | None) -> tuple[Indices, Samples, Samples]:
+def _examples(
+    segmentation: Segmentation, source: Source | None, *, oriented: bool = True
+) -> tuple[Indices, Samples, Samples]:
     """The fiducials, their features, and respiration at `TARGETS`; without a source, zeros."""
-    breath = breathing_signal(segmentation, source) if source else np.zeros(len(segmentation.scg))
+    breath = (
+        breathing_signal(segmentation, source, oriented=oriented)
+        if source
+        else np.zeros(len(segmentation.scg))
+    )
     fiducials = find_fiducials(segmentation)
     targets = breath[fiducials.samples[:, [POINTS.index(target) for target in TARGETS]]]
     known = np.isfinite(targets).all(axis=1)

@@ -21,10 +21,11 @@ _BREATHING = {
 
 def morphology(summary: Summary) -> None:
     print(
-        "NPC = {npc}: so many principal components hold 80% of the variance of {beats} beats.".format_map(
+        "NPC = {npc}: that many principal components hold 80% of the variance of {beats} beats.".format_map(
             summary
         )
     )
+    print("It is 1 when all beats look alike. Compare it only with recordings of the same length and sensor.")
     shares = summary["variance_shares"]
     rows = (
         (count, f"{share:.1%}", f"{sum(shares[:count]):.1%}") for count, share in enumerate(shares, start=1)

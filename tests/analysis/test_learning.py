@@ -106,7 +106,7 @@ def test_a_cohort_needs_two_groups_of_two(groups, said):
     ("change", "said"),
     [
         ({"kind": "age"}, "not a model from `dtvd analyze respiration"),
-        ({"format_version": 2}, "format version is 2"),
+        ({"format_version": 3}, "format version is 3"),
         ({"regression": {"weights": [[[1.0]]], "biases": [[0.0]]}}, "do not fit together"),
         ({"network": {"weights": [[[float("nan")]]], "biases": [[0.0]]}}, "network.weights"),
         (None, "is not UTF-8"),

@@ -35,13 +35,16 @@ Fitted = Annotated[
     Path | None, typer.Option("--model", metavar="FILE", help="Apply a saved model to RECORDING.")
 ]
 Respiration = Annotated[
-    str | None, typer.Option("--respiration", metavar="CHANNEL", help="Its name or number.")
+    str | None,
+    typer.Option("--respiration", metavar="CHANNEL", help="The respiration channel's name or number."),
 ]
 Breathing = Annotated[
     Literal["volume", "flow", "ecg"] | None,
     typer.Option(help="What the respiration channel measures (volume by default), or ecg to derive it."),
 ]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For the splits and the network.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**32 - 1, help="Seeds the random splits and the neural network.")
+]
 
 
 @dataclass
@@ -116,7 +119,8 @@ def morphology(
         float | None, typer.Option(metavar="NUMBER", help="Divide a column of numbers here.")
     ] = None,
     positive: Annotated[
-        str | None, typer.Option(metavar="GROUP", help="The ROC's; by default the second.")
+        str | None,
+        typer.Option(metavar="GROUP", help="The group that a high NPC should mark; by default the second."),
     ] = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,
@@ -144,7 +148,8 @@ def morphology(
 @analyze.command()
 def respiration(
     recordings: Annotated[
-        list[Path] | None, typer.Argument(metavar="[RECORDING]...", help="To fit on, each of another person.")
+        list[Path] | None,
+        typer.Argument(metavar="[RECORDING]...", help="The recordings to fit on, one for each person."),
     ] = None,
     cohort: Cohort = None,
     save: Save = None,
@@ -200,7 +205,10 @@ def clusters(
     recording: options.RecordingPath,
     spans: Annotated[
         Path | None,
-        typer.Option(metavar="TABLE", help="start_s, end_s and label; compared with the first label."),
+        typer.Option(
+            metavar="TABLE",
+            help="A CSV file with start_s, end_s and label. Each label is compared with the first.",
+        ),
     ] = None,
     respiration: Respiration = None,
     breathing: Breathing = None,
