@@ -11,6 +11,7 @@ from dtvd.cli import options, output
 from dtvd.errors import InputError
 
 if TYPE_CHECKING:
+    from dtvd.cardiac.qda import Model
     from dtvd.training.editor.review import Review
 
 
@@ -65,6 +66,7 @@ def annotate(
     from dtvd.offline.atomic_output import check_spares, staged_file
     from dtvd.offline.segmentation import read_span
     from dtvd.recordings import Choice
+    from dtvd.training.editor.head_start import propose_start
     from dtvd.training.label_file import SUFFIX, propose, write_rows
 
     person = _person(by) if edit else ""
@@ -77,20 +79,21 @@ def annotate(
     output.warn(source.warnings)
     if force or not out.exists():
         with staged_file(out) as draft:
-            if not (rows := propose(signals.with_beats(), fitted)):
+            rows = propose_start(signals, fitted) if edit else propose(signals.with_beats(), fitted)
+            if not rows:
                 raise InputError(f"{recording}: no heartbeat was found in channel {source.ecg_channel}")
             write_rows(draft, rows)
             _check_absent(out, force=force)  # proposing takes seconds, in which it may have been written
+    if not edit:
         used = sum(row.use for row in rows)
         print(f"{len(rows)} beats, model-labelled: {used} with use = 1, and {len(rows) - used} in doubt.")
-    if not edit:
         print(f"They are in {out}. Run this again with --edit to review them, before `dtvd train --data`.")
         return
     from dtvd.training.editor.review import Review
     from dtvd.training.editor.store import LabelStore
 
     bands = {profile: qda.recipe.band_hz for profile, qda in fitted.qda.items()}
-    _edit(Review(LabelStore(out), signals, bands, person), port)
+    _edit(Review(LabelStore(out), signals, bands, person), fitted, port)
 
 
 def _check_absent(out: Path, *, force: bool) -> None:
@@ -110,7 +113,7 @@ def _person(name: str | None) -> str:
     return name
 
 
-def _edit(review: "Review", port: int) -> None:
+def _edit(review: "Review", model: "Model", port: int) -> None:
     import asyncio
 
     from dtvd.local_page import listening
@@ -123,7 +126,7 @@ def _edit(review: "Review", port: int) -> None:
         print(f"Open {address}", flush=True)
 
     with listening(port) as listener:
-        asyncio.run(serve(Editor(review), listener, announce))
+        asyncio.run(serve(Editor(review), model, listener, announce))
 
 
 def _compare(a: Path, b: Path, tolerance_ms: float, out: Path | None, *, force: bool, as_json: bool) -> None:

@@ -30,7 +30,7 @@ def train(
     from dtvd.recordings import Choice
     from dtvd.training import fitting
 
-    if out.suffix != ".json":  # and so it is no recording and no label file
+    if out.suffix != ".json":  # so that it cannot replace a recording or a label file
         raise InputError(f"{out}: a model's name must end in .json")
     with staged_file(out) as draft:
         choice = Choice(ecg, scg, rate, scg_from=scg_from)

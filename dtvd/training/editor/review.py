@@ -43,25 +43,30 @@ class Cursor:
 class Review:
     def __init__(self, store: LabelStore, signals: Segmentation, bands: Bands, person: str) -> None:
         self.store, self.signals, self.bands, self.person = store, signals, bands, person
+        # The beats' marks scatter around the wave that was carried to them, so their middle can lie nearer
+        # to another wave. This remembers which one was meant, so that the next step does not choose it again.
+        self._carried: dict[tuple[int, float], Wave] = {}
+        self._history: list[tuple[Cursor, dict[int, LabelRow]]] = []
+        self.regroup()
+
+    def regroup(self) -> None:
+        """Take in the store's rows. Adding later ones leaves every group but the last as it was."""
+        store, signals = self.store, self.signals
         first_ms, end_ms = signals.first_sample, signals.first_sample + len(signals.scg)
         self.beats = [at for at, row in enumerate(store.rows) if first_ms <= row.r_ms < end_ms]
         if not self.beats:
             span = f"from {first_ms / RATE_HZ:g} to {end_ms / RATE_HZ:g} s"
             raise InputError(f"{store.path}: has no beat {span} of {signals.name}")
-        parts = np.array_split(self.beats, max(1, len(self.beats) // GROUP_BEATS))
+        parts = np.split(self.beats, range(GROUP_BEATS, len(self.beats) - GROUP_BEATS // 2, GROUP_BEATS))
         self.groups = [tuple(part.tolist()) for part in parts]
         self.group_number = {beat: number for number, beats in enumerate(self.groups) for beat in beats}
         # Only the groups in use are kept: four hours' waves would take another 250 MB.
         self._group = lru_cache(maxsize=4)(
-            lambda number: Group(self.groups[number], store.rows, signals, bands)
+            lambda number: Group(self.groups[number], store.rows, signals, self.bands)
         )
         self._oddness: dict[int, float] = {}
         for number in range(len(self.groups)):
             self._oddness |= self._group(number).oddness(store.rows)
-        # The beats' marks scatter around the wave that was carried to them, so their middle can lie nearer
-        # to another wave. This remembers which one was meant, so that the next step does not choose it again.
-        self._carried: dict[tuple[int, float], Wave] = {}
-        self._history: list[tuple[Cursor, dict[int, LabelRow]]] = []
 
     def group_of(self, beat: int) -> Group:
         return self._group(self.group_number[beat])

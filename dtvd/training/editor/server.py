@@ -4,7 +4,9 @@ import asyncio
 import secrets
 import signal
 import socket
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -13,10 +15,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dtvd import local_page
 from dtvd.cardiac.candidates import Profile
+from dtvd.cardiac.qda import Model
 from dtvd.errors import InputError
+from dtvd.training.editor import head_start
 from dtvd.training.editor.review import Cursor, Review
 from dtvd.training.editor.store import ChangedMeanwhile, LabelStore
 from dtvd.training.editor.view import view
+from dtvd.training.label_file import LabelRow, propose
 
 STATIC = Path(__file__).with_name("static")
 LARGEST_REQUEST_BYTES = 1024
@@ -40,6 +45,24 @@ class Editor:
 
     def __init__(self, review: Review) -> None:
         self.review, self.token = review, secrets.token_urlsafe(24)
+        self.proposing = False
+
+    def propose_the_rest(self, model: Model) -> None:
+        """In a thread that does not hold up the exit: the file says that it is unfinished until this ends."""
+        loop, signals, self.proposing = asyncio.get_running_loop(), self.review.signals, True
+
+        def work() -> None:
+            proposals = propose(signals.with_beats(), model)
+            with suppress(RuntimeError):  # the editor has ended
+                loop.call_soon_threadsafe(self._add, proposals)
+
+        threading.Thread(target=work, daemon=True).start()
+
+    def _add(self, proposals: list[LabelRow]) -> None:
+        self.proposing = False
+        with suppress(InputError):  # the page then says that the proposals are unfinished
+            head_start.finish(self.review.store, proposals)
+            self.review.regroup()
 
     def application(self) -> web.Application:
         app = local_page.application(STATIC, LARGEST_REQUEST_BYTES)
@@ -62,7 +85,8 @@ class Editor:
             ok, cursor, message = False, self._cursor(action), f"Nothing was changed: {error}.{reread}"
         if (kept := self.review.store.backup) and kept != backup:
             message += f" The file now has dtvd's layout, and {kept.name} keeps it as it was."
-        return web.json_response({"ok": ok, "message": message, "view": view(self.review, cursor)})
+        shown = view(self.review, cursor) | {"proposing": self.proposing}
+        return web.json_response({"ok": ok, "message": message, "view": shown})
 
     def _cursor(self, action: Action) -> Cursor:
         return Cursor(self.review.beat_near(action.r_ms), action.whole_group)
@@ -98,11 +122,15 @@ class Editor:
         return " The editor now shows that version. Repeat your change if it is still needed."
 
 
-async def serve(editor: Editor, listener: socket.socket, on_ready: Callable[[str], None]) -> None:
+async def serve(
+    editor: Editor, model: Model, listener: socket.socket, on_ready: Callable[[str], None]
+) -> None:
     """Run until a signal comes. `on_ready` gets the page's address, with its token."""
     stopped = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     async with local_page.served(editor.application(), listener) as address:
         on_ready(f"{address}#{editor.token}")
+        if head_start.is_unfinished(editor.review.store.rows):
+            editor.propose_the_rest(model)
         await stopped.wait()

@@ -3,14 +3,16 @@
 import fcntl
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from dtvd.documents import read_bytes
 from dtvd.errors import InputError
 from dtvd.file_errors import blamed_on
 from dtvd.offline.atomic_output import staged_file
+from dtvd.recordings.spreadsheet import LARGEST_TABLE_BYTES
 from dtvd.training.label_file import LabelRow, read_rows, write_rows
 
 
@@ -23,15 +25,17 @@ class LabelStore:
         self.path = path.resolve()  # so that saving does not replace a link with a file
         self.backup: Path | None = None
         with blamed_on(path):
-            self._on_disk = path.read_bytes()  # first, so that a change while it is parsed shows later
+            self._on_disk = read_bytes(
+                path, LARGEST_TABLE_BYTES
+            )  # first, so that a change while it is parsed shows later
         if self._on_disk.startswith(b"PK"):
             raise InputError(f"{path}: is a workbook, and the editor writes CSV; save it as CSV first")
         self.rows = read_rows(path)
         self._saved = False
 
-    def save(self, changes: Mapping[int, LabelRow]) -> None:
-        """Replace these rows, on disk and then here. If it raises, neither has changed."""
-        rows = [changes.get(at, row) for at, row in enumerate(self.rows)]
+    def save(self, changes: Mapping[int, LabelRow], later: Sequence[LabelRow] = ()) -> None:
+        """Replace some rows and add `later` ones, on disk and then here. If it raises, nothing changed."""
+        rows = [changes.get(at, row) for at, row in enumerate(self.rows)] + list(later)
         with _locked(self.path.parent), staged_file(self.path) as draft:
             self._check_unchanged()
             if not os.access(self.path, os.W_OK):
@@ -48,7 +52,8 @@ class LabelStore:
             _flush(self.path.parent)
 
     def _check_unchanged(self) -> None:
-        if not self.path.exists() or self.path.read_bytes() != self._on_disk:
+        same_size = self.path.exists() and self.path.stat().st_size == len(self._on_disk)
+        if not same_size or self.path.read_bytes() != self._on_disk:
             raise ChangedMeanwhile(f"another program has changed {self.path.name}")
 
     def _keep_foreign_layout(self, scratch: Path) -> None:

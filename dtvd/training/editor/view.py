@@ -11,6 +11,7 @@ from dtvd.cardiac.candidates import Profile
 from dtvd.cardiac.cycle import LEAD_MS
 from dtvd.cardiac.ensemble import valve_envelope
 from dtvd.cardiac.samples import RATE_HZ, Samples
+from dtvd.training.editor.head_start import is_unfinished
 from dtvd.training.editor.review import Cursor, Review, State
 
 FULL_SCALE = 1000  # traces are sent as whole numbers, since only their shape is shown
@@ -30,7 +31,8 @@ def view(review: Review, cursor: Cursor) -> dict[str, Any]:
         "person": review.person,
         "cursor": {"r_ms": row.r_ms, "whole_group": cursor.whole_group},
         "counts": dict.fromkeys(State, 0) | Counter(states.values()),
-        "finished": not review.queue(),
+        "all_reviewed": not review.queue(),
+        "unfinished": is_unfinished(rows),
         "groups": [
             {"r_ms": rows[beats[0]].r_ms, "state": _group_state([states[beat] for beat in beats])}
             for beats in review.groups

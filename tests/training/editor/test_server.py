@@ -9,8 +9,11 @@ from playwright.sync_api import expect
 
 from dtvd import local_page
 from dtvd.cardiac.candidates import Profile
+from dtvd.training.editor import head_start
+from dtvd.training.editor.review import Cursor
 from dtvd.training.editor.server import Editor
-from dtvd.training.label_file import read_rows
+from dtvd.training.label_file import read_rows, write_rows
+from tests import synthetic
 from tests.monitor.rig import Monitor
 from tests.recordings import writers
 
@@ -61,6 +64,29 @@ def test_after_another_programs_change_the_editor_goes_on_from_that_version(revi
     assert {row.labelled_by for row in read_rows(labels)} == {"Ada", "Ben", "model"}
 
 
+def test_the_rest_is_proposed_while_a_person_works_on_the_start(reviewing, proposed, labels, monkeypatch):
+    monkeypatch.setattr(head_start, "START_MS", 20_000)
+    write_rows(labels, start := head_start.propose_start(proposed[0], synthetic.MODEL))
+    reviewing().reject(Cursor(len(start) - 1, whole_group=False))  # and then that editor is killed
+    editor = Editor(reviewing())
+    assert head_start.is_unfinished(editor.review.store.rows)
+    editor.review.accept(Cursor(5, whole_group=True))
+
+    async def proposing():
+        editor.propose_the_rest(synthetic.MODEL)
+        while editor.proposing:  # noqa: ASYNC110 - the page polls it too
+            await asyncio.sleep(0.01)
+
+    asyncio.run(proposing())
+    rows = read_rows(labels)
+    assert [row.r_ms for row in rows] == pytest.approx([row.r_ms for row in proposed[1]], abs=2)
+    assert (rows[5].labelled_by, rows[len(start) - 1].note.split("; ")[0]) == ("Ada", "rejected")
+    assert len(editor.review.beats) == len(rows)
+    editor.review.undo()
+    assert not head_start.is_unfinished(read_rows(labels))
+    assert read_rows(labels)[5].labelled_by == "model"
+
+
 @pytest.mark.long
 def test_a_recording_is_labelled_with_the_keyboard_and_survives_a_kill(page, proposed, tmp_path):
     signals, proposals = proposed
@@ -76,8 +102,8 @@ def test_a_recording_is_labelled_with_the_keyboard_and_survives_a_kill(page, pro
         page.goto(editor.origin)
         expect(page.locator("#message")).to_contain_text("Open the whole address")
         page.goto(editor.address)
-        expect(page.locator("#group-title")).to_have_text(re.compile(r"Group \d of 3"))
-        press("ArrowUp", "ArrowUp", "ArrowDown")
+        expect(page.locator("#group-title")).to_have_text(re.compile(r"Group \d of 4"))
+        press("ArrowUp", "ArrowUp", "ArrowUp", "ArrowDown")
         expect(page.locator("#group-ac .cycle")).to_have_count(page.locator("#beats button").count())
         for trace in ("ecg", "scg", "envelope"):
             expect(page.locator(f"#beat-plot .{trace}").first).to_be_visible()
@@ -99,7 +125,7 @@ def test_a_recording_is_labelled_with_the_keyboard_and_survives_a_kill(page, pro
         )
 
         press("b", "r")
-        for _ in range(6):
+        for _ in range(8):
             if "Every beat" not in page.inner_text("#message"):
                 press("Enter")
             if "nothing to accept" in page.inner_text("#message"):

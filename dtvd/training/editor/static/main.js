@@ -20,6 +20,9 @@ const KEYS = {
   n: { name: "doubtful" },
 };
 
+const REFRESH = { name: "show" };
+const REFRESH_MS = 2000;
+
 let view = null;
 let profile = "ac";
 let queue = Promise.resolve();
@@ -52,8 +55,9 @@ async function send(action) {
     answer = { ok: false, message };
   }
   view = answer.view ?? view;
+  if (action === REFRESH && answer.ok) return show();
   failures += answer.ok ? 0 : 1;
-  const done = answer.ok && view.finished;
+  const done = answer.ok && view.all_reviewed && !view.unfinished;
   byId("message").textContent = `${answer.message} ${done ? "Every beat has been reviewed." : ""}`;
   byId("message").classList.toggle("failed", !answer.ok);
   show();
@@ -83,6 +87,10 @@ function show() {
   const { beat, beats, cursor, counts, groups, group_number } = view;
   byId("recording").textContent = view.recording;
   byId("saving").textContent = `Each change is saved at once to ${view.file}, in the name of ${view.person}.`;
+  byId("unfinished").hidden = !view.unfinished;
+  byId("unfinished").textContent = view.proposing
+    ? "These are the first beats. dtvd is proposing labels for the rest while you work."
+    : "The later beats could not be added to the file. Start the editor again to add them.";
   const present = Object.entries(counts).filter(([state, count]) => count || state === "accepted");
   byId("counts").replaceChildren(...present.map(([state, count]) => element("li", state, `${count} ${state}`)));
   showStrip("timeline", groups, group_number, true);
@@ -115,14 +123,15 @@ for (const button of document.querySelectorAll("[data-key]")) {
 
 for (const svg of document.querySelectorAll("svg")) {
   svg.onclick = (event) => {
-    if (!view || waiting) return;
+    if (!view) return;
     const at_ms = pointedMs(svg, event);
     const whole_group = svg.id !== "beat-plot";
     const nearer = at_ms < handoverMs(view) ? "mc" : "ac";
-    act({ name: "place", at_ms, whole_group, profile: whole_group ? svg.id.slice(-2) : nearer });
+    act({ name: "place", r_ms: view.cursor.r_ms, at_ms, whole_group, profile: whole_group ? svg.id.slice(-2) : nearer });
   };
 }
 
+setInterval(() => view?.proposing && !waiting && act(REFRESH), REFRESH_MS);
 addEventListener("resize", show);
 addEventListener("hashchange", () => act({ name: "open" }));
 act({ name: "open" });
