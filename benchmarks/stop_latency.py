@@ -7,9 +7,11 @@ are made to age quickly, so that calibrating, listening and recording all go on 
 import argparse
 import multiprocessing
 import os
+import select
 import subprocess
 import sys
 import time
+import tty
 from collections import defaultdict
 from contextlib import ExitStack
 from itertools import pairwise
@@ -64,14 +66,24 @@ def spiked_patient(seconds: float) -> list[np.ndarray]:
 
 
 def probe_machine(cores: set[int], done, results) -> None:
-    """When a real-time process on the daemon's core is due, and how late it is woken. Nothing does better."""
+    """What a bare real-time process on the daemon's core achieves, and so no program can beat.
+
+    It notes how late it is woken, and how long a byte then takes through a pseudo-terminal. The emulated
+    board is behind one, and a kernel worker of normal priority carries its bytes.
+    """
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
     os.sched_setaffinity(0, cores)
+    near_end, far_end = os.openpty()
+    tty.setraw(far_end)
     wakings, due_s = [], time.monotonic()
     while not done.is_set():
         due_s = max(due_s + 0.0053, time.monotonic() + 0.001)  # out of step with the samples
         time.sleep(max(0.0, due_s - time.monotonic()))
-        wakings.append((due_s, 1000 * (time.monotonic() - due_s)))
+        woken_s = time.monotonic()
+        os.write(near_end, b"x")
+        select.select([far_end], [], [])
+        os.read(far_end, 1)
+        wakings.append((due_s, 1000 * (woken_s - due_s), 1000 * (time.monotonic() - woken_s)))
     results.put(wakings)
 
 
@@ -137,10 +149,11 @@ def measure(wanted: int, seconds: float, load: str, prelude: str) -> None:
                 break
         share, found = meter.share(), compare(daemon, first_sample_host_s, edges)
         done.set()
-        due_s, late_ms = np.array(results.get()).T
+        due_s, late_ms, carried_ms = np.array(results.get()).T
         driven = np.searchsorted([edge.host_s for edge in edges], due_s) % 2 == 1
         found["a bare process waking, during bursts"] = late_ms[driven]
         found["a bare process waking, between them"] = late_ms[~driven]
+        found["its byte through a pty, during bursts"] = carried_ms[driven]
 
         print(f"\n{LOADS[load]} (priority {daemon.status()['realtime_priority']})")
         for name, values_ms in found.items():
