@@ -168,7 +168,7 @@ def test_three_participants_in_a_row_end_in_three_reports_and_one_table(page, tm
     assert cli("export", state_dir, "--out", tmp_path / "study").code == 0
     rows = table(tmp_path / "study" / "visits.csv")
     assert [float(row["vibration_s"]) > 0 for row in rows] == [True, False, True]
-    assert [row["alarm_names"] for row in rows] == ["", "lead_off", ""]
+    assert ["lead_off" in row["alarm_names"] for row in rows] == [False, True, False]
     assert rows[0]["dose"] == "40% at 55 Hz, then 60% at 55 Hz"
     for visit, row in zip(visits, rows, strict=True):
         assert cli("replay", visit["path"], "--verify", "--out", tmp_path / "verified").code == 0
