@@ -102,9 +102,9 @@ class Witness:
         start, off = drive.plan.start_sample, drive.off_sample
         first = start - BASELINE_MS
         scg = self._chest.felt(first, off + SHORTEST_REST_MS)
-        if not self._quiet:
-            return []
-        peaks, judged = sorted(quiet.peak for quiet in self._quiet), off - start >= SHORTEST_JUDGED_MS
+        judged = off - start >= SHORTEST_JUDGED_MS
+        # Without a signal, or a quiet chest to compare it with, nothing can be felt.
+        peaks = sorted(quiet.peak for quiet in self._quiet) or [math.inf]
         quiet_peak, heart_peak = median(peaks), peaks[int(HEART_QUANTILE * len(peaks))]
         shaking = None if scg is None else find_shaking(scg, off - start, quiet_peak, heart_peak)
         if scg is None or shaking is None:

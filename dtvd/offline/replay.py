@@ -41,7 +41,9 @@ def replay(
     if shake:
         vibrator, blocks = _sized_vibrator(shake, iter(blocks))
     events: list[Event] = []
-    for ecg, scg in blocks:
+    for ecg, recorded_scg in blocks:
+        # A recording without an SCG gets an accelerometer that feels the vibrator alone.
+        scg = np.nan_to_num(recorded_scg) if vibrator and timing is not Timing.SCG else recorded_scg
         while len(ecg):
             into_second = controller.samples_seen % RATE_HZ
             if not into_second:

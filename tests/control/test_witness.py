@@ -114,3 +114,9 @@ def test_an_accelerometer_that_comes_loose_is_told_from_an_r_that_has_moved(loos
     assert synthetic.driven_ms(outcome, R + 800, 30_000) == 0
     assert synthetic.modes(outcome)[-1] is Mode.NON_VIBRATION
     assert synthetic.alarm_states(outcome) == [(Alarm.ACCELEROMETER_LOOSE, "active")] * loose
+
+
+def test_without_an_accelerometer_the_trial_bursts_end_in_an_alarm():
+    ecg, _ = heart(23_000)
+    outcome = synthetic.run(ecg, np.full(len(ecg), np.nan), timing=Timing.REGRESSION, witness=True)
+    assert outcome.of(AlarmChanged)[0].alarm is Alarm.VIBRATOR_DEAD
