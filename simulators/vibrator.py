@@ -52,7 +52,7 @@ class _Burst:
 
     def motion(self, at_s: Samples) -> NDArray[np.complex128]:
         """The chest's swing, from rest. It reaches the drive's amplitude where the chest follows best."""
-        drive = self.level(at_s) * np.exp(1j * self.phase(at_s))
+        drive: NDArray[np.complex128] = self.level(at_s) * np.exp(1j * self.phase(at_s))
         if not self.model.ring_ms:
             return drive
         radius = 0.25 ** (1000 / RATE_HZ / self.model.ring_ms)

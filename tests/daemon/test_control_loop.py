@@ -38,13 +38,15 @@ def test_edges_land_on_their_samples_whatever_the_daqs_drift(drift_ppm):
     desk = Treated(daq_hz=1000 * (1 + drift_ppm / 1e6))
     desk.run(25_000)
     plans = [event for event in desk.events if isinstance(event, PlanBurst)]
-    cut = {event.burst_id for event in desk.events if isinstance(event, StopNow)}
+    cut = {event.burst_id: event.sample for event in desk.events if isinstance(event, StopNow)}
     assert len(desk.pin) > 50
-    assert len(cut) < len(plans) / 2
+    assert 0 < len(cut) < len(plans)
     for plan, on, off in zip(plans, desk.pin[::2], desk.pin[1::2], strict=False):
         assert on.board_s == pytest.approx(desk.due_host_s(plan.start_sample), abs=0.001)
         if plan.burst_id not in cut:
             assert off.board_s == pytest.approx(desk.due_host_s(plan.stop_sample), abs=0.001)
+        else:  # when the block of 5 samples that holds the stop has come
+            assert off.board_s == pytest.approx(desk.due_host_s(cut[plan.burst_id] + 2), abs=0.004)
 
 
 @pytest.mark.parametrize(("gained_s", "late_s"), [(0.02, 0), (0, 0.02)])

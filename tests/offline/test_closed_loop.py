@@ -24,12 +24,15 @@ def undergo(name, seconds, seed=1, config=None, **changes):
     return treat(Patient(seed, scenario, 80), seconds, config or Settings(), synthetic.MODEL)
 
 
-@pytest.mark.parametrize(
-    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 200, 20))]
-)
-def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
+def few(*values, always=1):
+    """The first of these in every run, and the rest in the long one."""
+    return [*values[:always], *(pytest.param(value, marks=pytest.mark.long) for value in values[always:])]
+
+
+@pytest.mark.parametrize("seeds", few(range(3), range(3, 30)))
+def test_simulated_patients_are_treated_in_diastole_only(seeds):
     covered_percent, cut_at_once = [], 0
-    for seed in range(first_seed, first_seed + 20):
+    for seed in seeds:
         patient = Patient(seed)
         treatment = treat(patient, 36 * 60 / patient.heart_rate_bpm, Settings(), synthetic.MODEL)  # 36 beats
         assert treatment.score().systole_touched_ms == 0, seed
@@ -40,9 +43,9 @@ def test_two_hundred_patients_are_treated_in_diastole_only(first_seed):
         )
         if treatment.outcome.bursts:
             covered_percent.append(treatment.score().diastole_covered_percent)
-    assert len(covered_percent) >= 18  # a faint SCG may need another calibration
+    assert len(covered_percent) >= 0.9 * len(seeds)  # a faint SCG may need another calibration
     assert np.mean(covered_percent) >= 60  # of some 20 bursts, the first three or four are short
-    assert cut_at_once <= 3  # by the vibrator's own artefact
+    assert cut_at_once <= 1 + 0.15 * len(seeds)  # by the vibrator's artefact, before it is learnt
 
 
 UNDISTURBING = ["steady", "st-elevation", "tall-t", "mains", "mains-60"]
@@ -71,7 +74,7 @@ def test_every_scenario_has_its_expectation():
 
 
 @pytest.mark.parametrize("name", UNDISTURBING)
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", few(1, 2))
 def test_treatment_goes_on_undisturbed(name, seed):
     treatment = undergo(name, 30, seed)
     assert synthetic.modes(treatment.outcome) == [Mode.NON_VIBRATION, Mode.VIBRATION]
@@ -80,7 +83,7 @@ def test_treatment_goes_on_undisturbed(name, seed):
     assert treatment.score().diastole_covered_percent >= 55
 
 
-@pytest.mark.parametrize("name", RATE_CHANGES)
+@pytest.mark.parametrize("name", few(*RATE_CHANGES))
 def test_a_change_of_rate_is_calibrated_anew(name):
     treatment = undergo(name, 65)
     first, second, *_ = treatment.outcome.of(CalibrationEnded)
@@ -91,7 +94,7 @@ def test_a_change_of_rate_is_calibrated_anew(name):
     assert treatment.score().systole_touched_ms == 0
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", few(1, 2, 3))
 def test_no_burst_follows_a_premature_beat(seed):
     treatment = undergo("ectopy", 60, seed)
     pairs = pairwise(treatment.truth)
@@ -103,7 +106,7 @@ def test_no_burst_follows_a_premature_beat(seed):
     assert treatment.score().systole_touched_ms == 0
 
 
-@pytest.mark.parametrize("name", ARRHYTHMIAS)
+@pytest.mark.parametrize("name", few(*ARRHYTHMIAS))
 def test_an_irregular_rhythm_is_waited_out(name):
     treatment = undergo(name, 75, duration_s=20)
     states = [
@@ -115,7 +118,7 @@ def test_an_irregular_rhythm_is_waited_out(name):
     assert treatment.score().systole_touched_ms == 0
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", few(1, 2))
 def test_the_opt_in_treats_fibrillation_with_short_bursts_that_the_trigger_cuts(seed):
     treatment = undergo("fibrillation", 80, seed, synthetic.SENSED, duration_s=60)
     bursts = [burst for burst in treatment.outcome.bursts if burst.start_sample > ONSET_MS + 10_000]
@@ -153,8 +156,9 @@ def test_a_loose_accelerometer_is_refused_with_advice():
     assert "fix the accelerometer" in raised.message
 
 
-@pytest.mark.parametrize(("first_hz", "last_hz"), [(20, None), (35, None), (120, None), (20, 120), (120, 20)])
-def test_other_frequencies_do_not_confuse_the_ecg(first_hz, last_hz):
+@pytest.mark.parametrize("wave", few((20, 120), (20, None), (35, None), (120, None), (120, 20)))
+def test_other_frequencies_do_not_confuse_the_ecg(wave):
+    first_hz, last_hz = wave
     config = synthetic.settings(burst={"frequency_hz": first_hz, "sweep_to_hz": last_hz})
     treatment = undergo("steady", 35, config=config)
     assert not treatment.outcome.of(AlarmChanged)

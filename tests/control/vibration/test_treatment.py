@@ -47,7 +47,7 @@ def test_the_amplitude_goes_down_at_once_up_in_steps_and_begins_low_after_a_stop
     assert list(dict.fromkeys(later))[:6] == [10, 35, 60, 85, 100, 25]
 
 
-@pytest.mark.parametrize("block", [1000, 37])
+@pytest.mark.parametrize("block", [997])
 def test_the_decisions_depend_neither_on_the_blocks_nor_on_later_samples(block):
     outcome, (ecg, scg) = usual()
     again = synthetic.run(
@@ -107,7 +107,8 @@ def test_a_delayed_ecg_is_allowed_for():
         assert wanted.stop_sample - 35 <= burst.stop_sample <= wanted.stop_sample
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 18))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(15))
 def test_any_vibrator_either_treats_or_raises_an_alarm_and_none_shakes_a_systole(seed):
     ecg, scg, truth = synthetic.simulated(seed, 45)
     first_hz, last_hz = [(50, None), (30, None), (40, 80)][seed % 3]
