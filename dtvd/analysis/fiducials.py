@@ -44,7 +44,7 @@ def find_fiducials(segmentation: Segmentation) -> Fiducials:
     """
     rows = [
         np.add(found.beat.r_sample, (*found.records_ms[Profile.MC][:3], *found.records_ms[Profile.AC][::3]))
-        for found in find_closures(segmentation, load_model(POINT_FINDER), GROUP_BEATS)
+        for found in find_closures(segmentation, load_model(POINT_FINDER), GROUP_BEATS, one_direction=False)
         if found.beat.clean and not found.strays and found.refusal not in UNREPEATED
     ]
     rows = [row for row in rows if (np.diff(row) > 0).all()]

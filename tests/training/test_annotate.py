@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from dtvd.offline.segmentation import find_beats
+from dtvd.cardiac.candidates import SHARP_HZ, Profile, smoothed
+from dtvd.cardiac.cycle import LEAD_MS
+from dtvd.offline.closures import find_closures
+from dtvd.offline.segmentation import Segmentation, find_beats
 from dtvd.training.examples import recorded_examples
 from dtvd.training.label_file import read_labels
 from simulators.scenarios import SCENARIOS
@@ -77,3 +80,19 @@ def test_no_beat_is_lost_to_the_detectors_learning():
     beats = find_beats(synthetic.steady_ecg(10_000))
     assert [beat.r_sample for beat in beats] == pytest.approx(synthetic.steady_r(10_000), abs=1)
     assert [beat.clean for beat in beats] == [True] * (len(beats) - 1) + [False]
+
+
+def test_a_groups_proposals_do_not_hop_between_maxima_and_minima():
+    ecg, scg, _ = synthetic.simulated(2, 22, rate_bpm=70)
+    noisy = scg + np.random.default_rng(0).normal(0, 2 * scg.std(), len(scg))
+    signals = Segmentation("p", 0, ecg, noisy, None, []).with_beats()
+
+    def directions(**options):
+        found = set()
+        for closures in find_closures(signals, synthetic.MODEL, **options):
+            if record_ms := closures.records_ms.get(Profile.AC):
+                wave = smoothed(signals.cycle(closures.beat).scg, SHARP_HZ)
+                found.add(wave[LEAD_MS + record_ms[0]] > wave[LEAD_MS + record_ms[1]])
+        return len(found)
+
+    assert (directions(), directions(one_direction=False)) == (1, 2)

@@ -81,6 +81,7 @@ def test_the_rule_for_mc_mostly_finds_the_simulators(labelled):
     assert np.mean(np.abs(errors_ms) <= 20) >= 0.7
 
 
+@pytest.mark.long
 def test_a_model_from_a_labelled_folder_treats_someone_else(tmp_path):
     for seed in range(12):
         write_person(tmp_path, seed)
@@ -153,6 +154,7 @@ def test_make_model_reproduces_the_shipped_numbers(real_data, tmp_path):
                 np.testing.assert_allclose(rebuilt["profiles"][profile][name][key], old, rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.long
 def test_train_says_how_many_labels_a_person_has_seen(cli, tmp_path):
     write_person(tmp_path, 0)
     arguments = ("train", "--data", tmp_path, "--simulated", 10, "--out", tmp_path / "model.json")
