@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from dtvd.cardiac.cycle import LEAD_MS
-from dtvd.cardiac.ensemble import HUSH_MS, SOUND_MS, Ensemble, valve_envelope
+from dtvd.cardiac.ensemble import SOUND_MS, Ensemble, valve_envelope
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.samples import Samples
 
@@ -123,25 +123,12 @@ def _envelope_height(records: Records) -> Samples:
     return np.asarray(np.log(records.ensemble.envelope[records.first + EDGE_MS] / records.loudest + _FLOOR))
 
 
-def _loudness(records: Records, envelope: Samples, stretch_ms: tuple[int, int]) -> Samples:
-    """Over a stretch from the record's start, against the window's loudest moment."""
-    loudest = envelope[records.span].max(initial=np.finfo(float).tiny)
-    return np.asarray(np.log(envelope[records.around(*stretch_ms)].mean(axis=1) / loudest + _FLOOR))
-
-
-def _sound(records: Records) -> Samples:
-    return _loudness(records, records.ensemble.envelope, SOUND_MS)
-
-
-def _sound_over_hush(records: Records) -> Samples:
-    return _sound(records) - _loudness(records, records.ensemble.envelope, HUSH_MS)
-
-
 def _repeating_sound(records: Records) -> Samples:
     """Only what rings alike in every cycle survives the median of the cycles themselves. Noise does not."""
     scg = records.ensemble.scg
-    common = np.median(scg - scg.mean(axis=1, keepdims=True), axis=0)
-    return _loudness(records, valve_envelope(common), SOUND_MS)
+    envelope = valve_envelope(np.median(scg - scg.mean(axis=1, keepdims=True), axis=0))
+    loudest = envelope[records.span].max(initial=np.finfo(float).tiny)
+    return np.asarray(np.log(envelope[records.around(*SOUND_MS)].mean(axis=1) / loudest + _FLOOR))
 
 
 def _own_stroke(records: Records) -> Samples:
@@ -220,8 +207,6 @@ FEATURES: dict[str, Feature] = {
     **ARMA,
     "from_usual_ac_ms": _from_usual_ac_ms,
     "from_t_tail": partial(_from_t_tail, 60),
-    "log_sound": _sound,
-    "log_sound_over_hush": _sound_over_hush,
     "log_repeating_sound": _repeating_sound,
     "own_stroke": _own_stroke,
     "common_swing_before": _swing_before,
