@@ -82,8 +82,9 @@ def in_vibrator(witness: Witness) -> Iterator[Cause]:
 
 
 def in_delivery(delivery: Delivery, canceller: Canceller) -> Iterator[Cause]:
-    yield Cause(Alarm.ECG_ARTEFACT, delivery.spoilt and not canceller.negligible)
-    if cause := delivery.shortfall:
+    artefact = delivery.spoilt and not canceller.successful
+    yield Cause(Alarm.ECG_ARTEFACT, artefact)
+    if not artefact and (cause := delivery.shortfall):
         advice = _SHORTFALL_ADVICE.get(cause, f"The commonest reason is {cause}.")
         yield Cause(Alarm.BURSTS_NOT_DELIVERED, True, advice)
     else:

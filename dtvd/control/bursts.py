@@ -20,7 +20,7 @@ SWITCHING_ON_MS = 100  # the ramp, the chest's own rise, and a hidden delay
 
 
 class Bursts:
-    """Only this class opens and closes a burst. It keeps the gate, the chest and the witness informed."""
+    """Only this class opens and closes a burst. It informs all that must know of one."""
 
     def __init__(
         self,
@@ -30,8 +30,8 @@ class Bursts:
         witness: Witness | None,
         canceller: Canceller | None,
     ) -> None:
-        self._canceller = canceller
-        self._settings, self._gate, self._chest, self._witness = settings, gate, chest, witness
+        self._settings, self._gate, self._chest = settings, gate, chest
+        self._witness, self._canceller = witness, canceller
         self.open: PlanBurst | None = None  # planned or running
         self.end_sample = 0  # of the open burst: never after its planned stop
         self._amplitude, self.delivery = Amplitude(), Delivery()
@@ -112,11 +112,15 @@ class Bursts:
         self._close(Drive(burst, off_sample), cause)
         return StopNow(now, burst.burst_id, cause)
 
+    def _run_down_ms(self) -> int | None:
+        """The longer of the set and the measured time to a still chest, or None until that is measured."""
+        measured_ms = self._witness.still_after_ms if self._witness else 0
+        return None if measured_ms is None else max(self._settings.burst.run_down_ms, measured_ms)
+
     def _measured_settings(self) -> Settings:
         """The settings, allowing for the ECG's delay and for what was measured of the vibrator."""
         burst = self._settings.burst
-        measured_ms = self._witness.still_after_ms if self._witness else 0
-        run_down_ms = max(burst.run_down_ms, measured_ms or 0)
+        run_down_ms = self._run_down_ms() or burst.run_down_ms
         if run_down_ms not in self._by_run_down:
             allowed = {"latency_ms": burst.latency_ms + burst.ecg_delay_ms, "run_down_ms": run_down_ms}
             burst = burst.model_copy(update=allowed)
@@ -130,18 +134,14 @@ class Bursts:
             not_before = max(not_before, beat.sample + NOTICE_MS)
         start_ms = r_ac_ms + active.guard_ms - burst.ecg_delay_ms
         span = schedule(beat, start_ms, active.r_mc_ms, not_before, self._measured_settings())
-        unmeasured = self._witness and self._witness.still_after_ms is None
-        if isinstance(span, Reason) or not unmeasured:
+        if isinstance(span, Reason) or self._run_down_ms():
             return span
         lead_ms = stop_lead_ms(beat, active.r_mc_ms, self._measured_settings())
         return trial_span(span[0], min(span[1], stop_by_intervals(beat, lead_ms)))
 
     def _still_sample(self, stop_sample: int) -> int:
         """By when the chest is still after a stop that is planned for this sample, or commanded at it."""
-        burst = self._settings.burst
-        measured_ms = self._witness.still_after_ms if self._witness else 0
-        run_down_ms = LONGEST_STILL_MS if measured_ms is None else max(burst.run_down_ms, measured_ms)
-        return stop_sample + burst.latency_ms + run_down_ms
+        return stop_sample + self._settings.burst.latency_ms + (self._run_down_ms() or LONGEST_STILL_MS)
 
     def _close(self, drive: Drive, cause: Reason | None) -> None:
         plan, off_sample = drive

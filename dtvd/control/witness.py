@@ -27,6 +27,7 @@ DEAD_BURSTS = 3  # in a row; one may have been held back by a lapsed lease
 SHORTEST_JUDGED_MS = 40  # a burst cut sooner had no time to swing fully
 DISTINCT = 12.0  # times the quiet peaks. A fainter burst shows late, so it is timed only at full amplitude
 KNOWN_BURSTS, MEMORY_BURSTS = 3, 8
+LATE_BURSTS = 2  # in a row. No more, because an early beat cannot stop a late burst in time
 # The first swings are too small to be felt, so a chest that is driven on time is felt up to 10 ms later.
 LONGEST_DELAY_MS = LONGEST_LATENCY_MS + 10
 LONGEST_STILL_MS = 150  # from the stop: any later, and an early beat would be shaken for most of its ejection
@@ -66,9 +67,8 @@ class Witness:
     @property
     def excess_delay_ms(self) -> int | None:
         """The delay, if it is beyond what can be allowed for."""
-        recent = list(self._delays_ms)[-KNOWN_BURSTS:]
-        late = len(recent) == KNOWN_BURSTS and median(recent) > LONGEST_DELAY_MS
-        return round(median(recent)) if late else None
+        recent = list(self._delays_ms)[-LATE_BURSTS:]
+        return min(recent) if len(recent) == LATE_BURSTS and min(recent) > LONGEST_DELAY_MS else None
 
     @property
     def excess_still_ms(self) -> int | None:

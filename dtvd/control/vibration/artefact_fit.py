@@ -10,7 +10,6 @@ from dtvd.control.vibration.references import RIDGES
 
 KEPT = 0.9  # of the earlier bursts' weight, with each new one: the memory spans a breath or two
 OUTLIER = 3.0  # times the typical misfit. Beyond it a sample counts less, so a faint early beat is not learnt
-NEGLIGIBLE = 2.0  # times the noise's power; the P wave alone adds nearly as much
 NOISE_RIDGE = 200.0  # in samples' worth of noise: about one for each weight, twice over
 
 
@@ -19,11 +18,6 @@ class ArtefactFit:
         self.weights: Samples | None = None
         self._gram, self._moment = np.zeros((len(RIDGES), len(RIDGES))), np.zeros(len(RIDGES))
         self._energy = self._noise_energy = self._samples = 0.0
-
-    @property
-    def negligible(self) -> bool:
-        """Whether the ECG has been seen to be hardly rougher during bursts than before them."""
-        return self._energy < NEGLIGIBLE * self._noise_energy
 
     def add(self, reference_steps: Samples, ecg_steps: Samples, noise_power: float) -> None:
         """Take one burst. `noise_power` is that of the ECG's steps just before it."""

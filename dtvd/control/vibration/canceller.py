@@ -5,6 +5,8 @@ they are. The prediction is learnt from earlier bursts, once the next beat has s
 """
 
 import math
+from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -18,10 +20,13 @@ from dtvd.control.vibration.tracker import Tracker
 
 TAIL_MS = SHORTEST_REST_MS  # after the drive's stop, while the chest rings and the skin relaxes
 FADE_MS = 50  # at the tail's end, so that what is left of the prediction makes no step
+RINGING_MS = 50  # the part of the tail that counts in judging a burst
 NOTICE_MS = 25  # the least time from a plan to its start, and so the most that is cleaned at once
 QUIET_MS = 100  # before a burst, to measure noise and hum: whole periods of both 50 and 60 Hz
 QRS_LEAD_MS = 50  # before R, at the least: from the QRS's onset on, nothing is learnt
 LEAST_LESSON_MS = 15
+STANDS_OUT = 2.0  # times the power of the ECG's steps before a burst; the P wave alone adds nearly as much
+JUDGED_BURSTS = 8
 OLDEST_LESSON_MS = 4000  # a burst that no beat has followed for this long may have covered anything
 
 
@@ -76,11 +81,20 @@ class Canceller:
         self._ecg, self._scg = History(fill=math.nan), History(fill=math.nan)
         self._running: list[_Burst] = []  # planned, or not yet past its tail
         self._unlearnt: _Burst | None = None
-        self._cleaned = math.nan
+        self._cleaned = History(fill=math.nan)
+        # For each recent burst, how much rougher the ECG was than just before it.
+        self._before: deque[float] = deque(maxlen=JUDGED_BURSTS)
+        self._after: deque[float] = deque(maxlen=JUDGED_BURSTS)
 
     @property
     def negligible(self) -> bool:
-        return self._fit.negligible
+        """Whether the last bursts have shown that they make the ECG hardly rougher."""
+        return bool(self._before) and median(self._before) < STANDS_OUT
+
+    @property
+    def successful(self) -> bool:
+        """The same, for the ECG without the artefact. Whatever then fires the trigger is ordinary noise."""
+        return bool(self._after) and median(self._after) < STANDS_OUT
 
     def expect(self, plan: PlanBurst) -> None:
         self._unlearnt = _Burst(plan, self._fit.weights, self._ecg_delay_ms)
@@ -97,6 +111,8 @@ class Canceller:
 
     def forget(self) -> None:
         self._fit, self._unlearnt = ArtefactFit(), None
+        self._before.clear()
+        self._after.clear()
 
     def clean(self, ecg: Samples, scg: Samples) -> Samples:
         """Take at most `longest_piece` samples, and return the ECG's without the artefact."""
@@ -119,8 +135,8 @@ class Canceller:
         self._running = [burst for burst in self._running if burst.end_sample > stop]
         # An ECG that is frozen or clipped must still look it.
         for at in (steps == 0).nonzero()[0].tolist():
-            cleaned[at] = cleaned[at - 1] if at else self._cleaned
-        self._cleaned = cleaned[-1]
+            cleaned[at] = cleaned[at - 1] if at else self._cleaned.window(first - 1, first)[0]
+        self._cleaned.append(cleaned)
         return cleaned
 
     def learn(self, r_sample: int, onset_ms: int) -> None:
@@ -131,6 +147,13 @@ class Canceller:
         start, stop = burst.plan.start_sample, min(burst.end_sample, r_sample - max(onset_ms, QRS_LEAD_MS))
         if not (stop - start >= LEAST_LESSON_MS and r_sample - start < OLDEST_LESSON_MS):
             return
-        steps = np.diff(self._ecg.window(start, stop)) - burst.hum_steps[1 : stop - start]
-        if not (np.isnan(steps).any() or np.isnan(self._scg.window(start - QUIET_MS, stop)).any()):
-            self._fit.add(np.diff(burst.references.at(0, stop - start), axis=0), steps, burst.noise_power)
+        hum_steps = burst.hum_steps[1 : stop - start]
+        steps, left = (np.diff(ecg.window(start, stop)) - hum_steps for ecg in (self._ecg, self._cleaned))
+        if np.isnan(steps).any() or np.isnan(self._scg.window(start - QUIET_MS, stop)).any():
+            return
+        self._fit.add(np.diff(burst.references.at(0, stop - start), axis=0), steps, burst.noise_power)
+        shaken = slice(burst.end_sample - TAIL_MS - start + RINGING_MS)
+        for ratios, values in ((self._before, steps), (self._after, left)):
+            ratios.append(
+                float(np.var(values[shaken])) / burst.noise_power if burst.noise_power else math.inf
+            )
