@@ -30,6 +30,8 @@ LEAST_POOLED_EVIDENCE = 6.0
 LEAST_RISE_KEPT = 0.5  # of the refused cycles': they cannot vouch for a sound that has gone since
 SOUND_PEAK_MS = 25  # how long after AC its sound peaks
 LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
+LATE_FOR_AC_MS = 60  # after the regression's AC: few second sounds come later, and most third sounds do
+THIRD_SOUND_AFTER_MS = 50  # from the second sound's peak to the third's onset, at least
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
 LEAST_INLIERS = 2 / 3
 LARGEST_SPREAD_MS = 20  # the paper's error; a setting can only ask for less
@@ -170,11 +172,16 @@ def _proved_sound(cycles: Sequence[Cycle], refused: Sequence[Cycle]) -> tuple[So
 
 def _second_sound(ensemble: Ensemble) -> Sound:
     opens_ms, closes_ms = window_ms(Profile.AC, ensemble)
-    return ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
+    sound = ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, closes_ms - AC_RECORD_MS + SOUND_PEAK_MS)
+    if sound.onset_ms > usual_r_ac_ms(ensemble.heart_rate_bpm) + LATE_FOR_AC_MS:  # it may be a third sound
+        earlier = ensemble.loudest_sound(opens_ms + SOUND_PEAK_MS, sound.onset_ms - THIRD_SOUND_AFTER_MS)
+        if earlier.evidence >= max(CLEAR_EVIDENCE, sound.evidence / 2):
+            return earlier
+    return sound
 
 
 def _confidence(ac: Estimate, evidence: float, onset_ms: int) -> float:
-    """How far the calibration stands from refusal, as a mean over the checks. It is no probability."""
+    """How far the calibration stands from refusal, as a mean over the checks. It is not a probability."""
     margins = (
         (evidence - LEAST_EVIDENCE) / (CLEAR_EVIDENCE - LEAST_EVIDENCE),
         (ac.inliers - LEAST_INLIERS) / (1 - LEAST_INLIERS),

@@ -107,7 +107,7 @@ class EcgStage:
         rhythm = self._rhythm.add(r_sample, placed.usual_shape, placed.width_ms)
         self._ventricles.add(placed, rhythm.last_rr_ms)
         cycle_start = r_sample - round(self._rr_ms())
-        quality = judge_beat(self.signal, cycle_start, r_sample, hump.slope)
+        quality = judge_beat(self.signal, cycle_start, r_sample, hump.slope, placed.strokes)
         if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL:
             self._confirmer.trust()
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))

@@ -33,7 +33,7 @@ class Sound:
     """A burst in the envelope."""
 
     onset_ms: int  # after R: half height on its leading edge
-    evidence: float  # that it is no chance swing of the noise, on the scale of Student's t
+    evidence: float  # against its being a chance swing of the noise, on the scale of Student's t
     rises: Samples  # in each cycle, from the hush before it, in nepers
 
 

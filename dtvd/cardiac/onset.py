@@ -22,7 +22,7 @@ HIGHEST_THRESHOLD = 0.5  # any higher and a normal beat would be sensed after it
 HIGHEST_T_THRESHOLD = 0.9  # a tall T wave may be nearly as steep as the QRS; it ends about when bursts start
 HEADROOM = 1.6  # over the usual background peak, which varies by about a quarter from beat to beat
 T_HEADROOM = 1.9  # breathing changes a T wave more, and the drive is off for most of it
-QUICK_HEADROOM = 1.5  # over the second highest, so that two bursts teach it their artefact
+QUICK_HEADROOM = 1.5  # over the second highest, since noise on this slope comes in bursts
 BLANK_MS = 160  # after R: a wide QRS is still ending, and no new one can begin
 QRS_LEAD_MS = 90  # the earliest that a QRS begins before its R
 HOLD_OFF_MS = 20  # between firings; short, so that noise just before a QRS cannot hide it
@@ -102,7 +102,7 @@ class OnsetTrigger:
         if len(quick.t_peaks) > 1:
             lowest = QUICK_LOWEST * median(quick.qrs_peaks)
             quick.threshold = max(lowest, QUICK_HEADROOM * sorted(quick.diastolic_peaks)[-2])
-            quick.t_threshold = max(quick.threshold, QUICK_HEADROOM * sorted(quick.t_peaks)[-2])
+            quick.t_threshold = max(quick.threshold, T_HEADROOM * sorted(quick.t_peaks)[-2])
         self._r_sample = r_sample
         steady.armed_from = quick.armed_from = r_sample + BLANK_MS
         self._t_end_sample = r_sample + t_wave_end_ms(rr_ms)

@@ -101,8 +101,7 @@ class QrsConfirmer:
             self._look_at = min(complete_at, now + SETTLE_MS)
             return None
         self._hump_start, self._armed_from = None, now + 1
-        is_leftover = top in self.disturbed and amplitude < LEFTOVER * self._usual_amplitude()
-        if not is_qrs or is_leftover or (is_weak and self._is_muscle_noise(top, slope)):
+        if not is_qrs or self._is_artefact(top, slope, amplitude / self._usual_amplitude()):
             return None
 
         self._note_t_wave(top)
@@ -144,8 +143,12 @@ class QrsConfirmer:
             max(steep, large) < T_WAVE_SIZE and recurs
         )
 
-    def _is_muscle_noise(self, top: int, slope: float) -> bool:
-        """Whether the ECG around this hump is full of slopes too fast for the heart to have made."""
+    def _is_artefact(self, top: int, slope: float, size: float) -> bool:
+        """Whether a weak hump is left over from a burst, or lies among slopes too fast for a heart."""
+        if top in self.disturbed and size < LEFTOVER:
+            return True
+        if size >= WEAK[0]:
+            return False
         span, clean = (top - MUSCLE_SPAN_MS, top), self._ecg.clean
         hiss = np.median(clean.quick_steepness.window(*span)) - np.median(clean.steepness.window(*span))
         return bool(hiss > MUSCLE_HISS * slope)
@@ -175,7 +178,7 @@ class QrsConfirmer:
             self._last_top -= REFRACTORY_MS
         self._amplitudes.clear()
         self._amplitudes.append(peak)
-        self._threshold = (0.5 * peak) ** 2  # cautious, so that the first hump is no T wave
+        self._threshold = (0.5 * peak) ** 2  # cautious, so that a T wave is not the first hump
         self._slopes.clear()
         self._t_amplitudes.clear()
         self._p_amplitudes.clear()

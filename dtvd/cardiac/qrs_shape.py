@@ -34,6 +34,7 @@ class Placed:
     new_template: bool  # R may now mark another point of the QRS than before
     width_ms: int  # from its first steep slope to its last
     height: float
+    strokes: int  # steep ones, up and down
 
 
 class _Peak(NamedTuple):
@@ -110,12 +111,15 @@ def _cut(wave: Samples, centre: int) -> Samples:
     return np.asarray(piece - piece.sum() / len(piece) - (piece @ _RAMP) * _RAMP)
 
 
-def _measure(wave: Samples, centre: int) -> tuple[int, float]:
-    """The complex's width in ms, and its height."""
+def _measure(wave: Samples, centre: int) -> tuple[int, float, int]:
+    """The complex's width in ms, its height, and its count of strokes."""
     complex_ = wave[max(0, centre + WIDTH_SPAN_MS[0]) : centre + WIDTH_SPAN_MS[1]]
-    steepness = np.abs(complex_[1:] - complex_[:-1])
+    slope = complex_[1:] - complex_[:-1]
+    steepness = np.abs(slope)
     steep = np.flatnonzero(steepness >= STEEP * steepness.max())
-    return int(steep[-1] - steep[0]), float(complex_.max() - complex_.min())
+    rising = slope[steep] > 0
+    strokes = 1 + int(np.count_nonzero(rising[1:] != rising[:-1]))
+    return int(steep[-1] - steep[0]), float(complex_.max() - complex_.min()), strokes
 
 
 def _peaks(wave: Samples) -> list[_Peak]:

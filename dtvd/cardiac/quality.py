@@ -12,6 +12,7 @@ FROZEN_COARSE_MS = 2000  # ... but a coarse or noise-free signal may rest throug
 WAVE_TURNS = 12  # in a cycle: P to U and the dips between them; noise makes many more
 CLIPPED_MS = 16  # no QRS holds one exact value at its peak for this long
 QRS_HALF_WIDTH_MS = 50
+MOST_STROKES = 5  # even a fragmented QRS has no more; hum, and a heart sound on the wrong cable, ring on
 NOISY = 0.13  # median slope over QRS slope: noise peaks then pass the trigger's highest threshold
 
 
@@ -62,7 +63,7 @@ class Dropouts:
         self._frozen_after_ms = FROZEN_COARSE_MS if coarse or noise_free else FROZEN_MS
 
 
-def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float) -> Quality:
+def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float, strokes: int) -> Quality:
     """The quality of a beat and of the cycle that led up to it."""
     qrs = ecg.raw.window(r_sample - QRS_HALF_WIDTH_MS, r_sample + QRS_HALF_WIDTH_MS)
     if np.isnan(qrs).any():
@@ -73,6 +74,8 @@ def judge_beat(ecg: EcgFilter, cycle_start: int, r_sample: int, qrs_slope: float
         is_peak = abs(extreme - qrs[0]) > 0.3 * (top - bottom) and extreme != qrs[-1]
         if is_peak and np.count_nonzero(qrs == extreme) >= CLIPPED_MS:
             return Quality.CLIPPED
+    if strokes > MOST_STROKES:
+        return Quality.NOISY
     steepness = ecg.clean.steepness.window(cycle_start, r_sample)
     middle = len(steepness) // 2
     return Quality.NOISY if np.partition(steepness, middle)[middle] > NOISY * qrs_slope else Quality.GOOD

@@ -141,10 +141,9 @@ class RhythmTracker:
 
     def _regularity(self) -> Regularity:
         jumps, recent_jumps = sum(self._jumps), sum(list(self._jumps)[-RATE_BEATS:])
-        if not recent_jumps and len(self._jumps) >= RATE_BEATS:  # as rare in fibrillation as the test below
-            return Regularity.REGULAR
         if jumps >= IRREGULAR_JUMPS or recent_jumps >= IRREGULAR_RECENT_JUMPS:
             return Regularity.IRREGULAR
-        if jumps <= REGULAR_JUMPS and len(self._jumps) >= RATE_BEATS:
+        calm = jumps <= REGULAR_JUMPS or not recent_jumps  # each is rare in fibrillation
+        if calm and len(self._jumps) >= RATE_BEATS:
             return Regularity.REGULAR
         return self.rhythm.regularity

@@ -49,7 +49,7 @@ def find_t_wave(cycles: Sequence[Cycle]) -> TWave | None:
 def diastolic_wave(cycles: Sequence[Cycle], r_ac_ms: float) -> float:
     """The largest wave between AC and the next P wave, as a share of the QRS's height."""
     average, rr_ms = average_ecg(cycles), _usual_rr_ms(cycles)
-    t_wave = find_t_wave(cycles)  # a long QT is no reason to refuse
+    t_wave = find_t_wave(cycles)  # a long QT must not cause a refusal
     t_over_ms = max(round(r_ac_ms) + T_TAIL_MS, t_wave.end_ms + T_FOOT_MS if t_wave else 0)
     stretch = average[LEAD_MS + t_over_ms : LEAD_MS + round(rr_ms) - LONGEST_P_TO_R_MS]
     height = np.ptp(average[: LEAD_MS + ST_START_MS])

@@ -12,10 +12,11 @@ from dtvd.control.chest import Chest
 from dtvd.control.events import AcChecked, Event
 from dtvd.control.settings import CalibrationSettings, Settings
 
-UNSURE_GUARD_MS = 30  # added at no confidence: with the least guard, it covers an AC found 40 ms early
+UNSURE_GUARD_MS = 30  # added at a confidence of 0; with the least guard it covers an AC found 40 ms early
 LARGEST_DRIFT_MS = 25  # beyond the paper's 20 ms error, with room for the listening beats' noise
 DOUBTFUL_HUSH_MS = 30  # while AC is not heard where it was, it may lie beyond the listener's reach
 COMPARED_CYCLES, CYCLE_MS, OLDEST_CYCLE_MS = 4, 500, 6000  # each holds both sounds, and is still in memory
+RATE_MOVED_BEATS = 4  # one breath, which can carry the rate there and back; R-AC is corrected meanwhile
 HELD_CHECKS = 3  # the latest AC of this many counts, so that one noisy check cannot bring a burst forward
 
 
@@ -29,6 +30,7 @@ class ActiveCalibration:
         self._life_s = settings.calibration.max_age_s * (1 + calibration.confidence) / 2
         self.r_mc_ms, self._first_sound = _earliest_mc_ms(calibration), calibration.first_sound
         self._r_samples: deque[int] = deque(maxlen=COMPARED_CYCLES + 1)
+        self._beats_at_other_rate = 0
         self._drift_ms: int | None = 0
         # How much later than calibrated AC was heard, and at what rate.
         self._checks = deque([(0, self._rate_bpm)] * HELD_CHECKS if self._listener else [], HELD_CHECKS)
@@ -93,7 +95,9 @@ class ActiveCalibration:
         rate_bpm = beat.rhythm.heart_rate_bpm
         if rate_bpm is None:
             return "the rhythm was lost"
-        if rate_moved(self._rate_bpm, rate_bpm, self._settings):
+        moved = rate_moved(self._rate_bpm, rate_bpm, self._settings)
+        self._beats_at_other_rate = self._beats_at_other_rate + 1 if moved else 0
+        if self._beats_at_other_rate >= RATE_MOVED_BEATS:
             return f"the heart rate moved from {self._rate_bpm:.0f} to {rate_bpm:.0f} bpm"
         if self._first_sound and self._first_sound.lost:
             return "the first heart sound no longer follows R"

@@ -2,27 +2,28 @@
 
 from dtvd.cardiac.ecg import Beat, Dropout, EcgEvent
 from dtvd.cardiac.quality import Quality
-from dtvd.cardiac.rhythm import BeatKind
 from dtvd.control.events import Reason
 from dtvd.control.scheduler import QUALITY_REASONS
 
 OVERDUE_MS = 2000  # since the last beat: longer than a cycle at any rate that is treated
 ASYSTOLE_MS = 4000  # the usual limit of bedside monitors
 LEARNING_MS = 3000  # added at the start of a signal, when no beat can be confirmed yet
+PROVING_BEATS = 3  # clean ones in a row show that this is an ECG; at 30 bpm they still come in time
 LEAD_OFF_MS = 1000  # a shorter dropout only withholds
 
 
 class EcgWatch:
     def __init__(self, first_sample: int) -> None:
         self._dropout: Dropout | None = None
-        self._seen_beat = False
+        self._clean_run, self._seen_beat = 0, False
         self._silent_since_sample = self._learnt_sample = first_sample + LEARNING_MS
 
     def observe(self, event: EcgEvent) -> None:
         match event:
             case Beat():
                 self._silent_since_sample = event.r_sample
-                self._seen_beat |= event.quality is Quality.GOOD and event.rhythm.kind is not BeatKind.UNKNOWN
+                self._clean_run = self._clean_run + 1 if event.quality is Quality.GOOD else 0
+                self._seen_beat |= self._clean_run >= PROVING_BEATS
             case Dropout(quality=Quality.GOOD):
                 if self.lead_off(event.sample):
                     self._silent_since_sample = self._learnt_sample = event.sample + LEARNING_MS

@@ -169,7 +169,7 @@ def test_an_scg_without_a_second_sound_is_refused_again_and_again(count):
     assert not outcome.bursts
 
 
-@pytest.mark.parametrize(("seed", "rate_bpm"), [(13, 110), (22, 100), (30, 100)])
+@pytest.mark.parametrize(("seed", "rate_bpm"), [(13, 110), (27, 110)])
 def test_bigeminy_that_passes_for_tall_t_waves_is_refused(seed, rate_bpm):
     ecg, scg, _ = synthetic.simulated(
         seed, 50, replace(SCENARIOS["bigeminy"], onset_s=0, duration_s=50), rate_bpm

@@ -17,6 +17,10 @@ from tests import synthetic
 
 # Ectopy, pacing, fibrillation, noise, flutter and tall T waves. benchmarks/detection.py scores them all.
 HARD_RECORDS = ("102", "108", "119", "203", "207", "208")
+SCORERS = {
+    "onsets": ("measure_onsets", "onset_figures"),
+    "malignant": ("measure_malignant", "malignant_figures"),
+}
 
 
 @pytest.fixture
@@ -29,15 +33,15 @@ def score(real_data, scorer, tmp_path):
     """Replays the chosen rows of a set's index, and gives the figures of the data's own scorer."""
 
     def figures(name, chosen, timing=Timing.SCG, spoil=None, config=None, every=1):
-        pooled = []
+        pooled, (measure, summarise) = [], SCORERS.get(name, ("measure", "beat_figures"))
         for entry in list(filter(chosen, scorer["rows"](real_data / name / "index.csv")))[::every]:
             header = real_data / name / f"{entry['record']}.hea"
             recording = open_recording(header, need_scg=timing is Timing.SCG)
             blocks = [spoil(*whole(recording))] if spoil else recording.blocks()
             outcome = replay(blocks, config or Settings(), synthetic.MODEL, timing, recording.lookahead_ms)
             write_tables(tmp_path, outcome, {}, recording.lookahead_ms)
-            pooled.append(scorer["measure"](scorer["rows"](header.with_suffix(".ref.csv")), tmp_path))
-        return scorer["summarise"](pooled, scorer["beat_figures"])
+            pooled.append(scorer[measure](scorer["rows"](header.with_suffix(".ref.csv")), tmp_path))
+        return scorer["summarise"](pooled, scorer[summarise])
 
     return figures
 
@@ -55,8 +59,8 @@ def test_regular_patients(score):
     assert figures["calibrated"] >= 90
     assert figures["ac_within_20ms"] >= 90
     assert figures["ac_early_by_40ms"] == 0
-    assert figures["coverage"] >= 66
-    assert figures["touched"] <= 1.5
+    assert figures["coverage"] >= 69
+    assert figures["touched"] <= 0.4
     assert figures["touched_deeply"] <= 0.1
     assert figures["started_early"] <= 1
     assert figures["qrs_sensitivity"] >= 99.8
@@ -72,7 +76,8 @@ def test_irregular_patients_with_the_opt_in(score):
 
 @pytest.mark.long
 def test_exercise(score):
-    figures = score("exercise", bool)
+    # A beat is confirmed up to 200 ms after R, and these records are short enough for the last one to count.
+    figures = score("exercise", bool, spoil=lambda *signals: np.pad(signals, ((0, 0), (0, 50)), "edge"))
     assert figures["qrs_sensitivity"] >= 99.8
     assert figures["qrs_predictivity"] >= 99.8
     assert figures["calibrated"] >= 60
@@ -91,6 +96,25 @@ def test_arrhythmia(score):
     assert figures["ventricular_sensitivity"] >= 98.5
     assert figures["sense_delay_p95_ms"] <= 0
     assert figures["touched_deeply"] <= 0.05
+
+
+def test_a_misleading_ecg_is_treated_in_diastole_or_not_at_all(score):
+    figures = score("misleading", bool)
+    assert figures["exposed_beats"] >= 150  # the two paced patients
+    assert (figures["touched_deeply"], figures["started_early"]) == (0, 0)
+
+
+@pytest.mark.long
+def test_the_chest_is_still_50_ms_after_a_cardiologists_qrs_onset(score):
+    figures = score("onsets", bool, Timing.REGRESSION)
+    assert figures["late_after_onset"] <= 1
+    assert figures["exposed"] >= 70
+
+
+@pytest.mark.long
+def test_malignant_rhythms_get_an_alarm_and_no_burst(score):
+    figures = score("malignant", lambda entry: entry["record"] in ("421", "423", "607"), Timing.REGRESSION)
+    assert (figures["lethal_bursts"], figures["alarmed"]) == (0, 100)
 
 
 @pytest.mark.parametrize("config", [Settings(), synthetic.SENSED], ids=["withhold", "sensed"])

@@ -23,7 +23,6 @@ LENGTH_MS = 130  # a wide P wave
 CLEAR_OF_QRS_MS = 10  # the filters smear the onset by this much
 SMOOTHING_MS = 6.0  # sigma: a P wave has little above 25 Hz, and muscle noise has much
 LEAST_SIZE = 0.5  # of the average P wave; breathing changes it by less
-LEAST_EARLY_SIZE = 0.6
 HEADROOM = 2.2  # for an early P wave, over what the noise reached in all recent cycles but one
 SIDE_LOBE_MS = 90  # the filter also answers, with the other sign, up to this long before a P wave
 CYCLE_MS = 1500  # the longest that is treated
@@ -99,7 +98,7 @@ class PWaveWatcher:
         if early_ms > SHORTEST_COUPLING_MS:
             match = self._match(self._kernel, SHORTEST_COUPLING_MS, early_ms)
             self._noise.append(np.abs(match - self._usual_match[SHORTEST_COUPLING_MS:early_ms]).max())
-            self._early_size = max(LEAST_EARLY_SIZE, HEADROOM * sorted(self._noise)[-2])
+            self._early_size = max(LEAST_SIZE, HEADROOM * sorted(self._noise)[-2])
         free = slice(min(max(0, rr_ms - self._to_r_ms - LENGTH_MS), CYCLE_MS))
         self._cycles_averaged[free] = np.minimum(self._cycles_averaged[free] + 1, ADAPTATION_BEATS)
         cycle = self._slope.window(self._r_sample, self._r_sample + free.stop)

@@ -16,7 +16,7 @@ from dtvd.cardiac.physiology import LONGEST_PACED_DELAY_MS
 from dtvd.cardiac.samples import History, Samples
 
 SHARP_ARM_MS, SHARP_WIDTH_MS = 8, 5  # at half height over the chord between the arms; R waves give 8 or more
-SMEARED_ARM_MS, SMEARED_WIDTH_MS = 16, 16  # a 40 Hz amplifier gives 9 to 16, and the narrowest R waves 12
+SMEARED_ARM_MS, SMEARED_WIDTH_MS = 16, 13  # a 40 Hz amplifier gives 4 to 13, and the narrowest R waves 12
 QUIET_BEFORE_MS = 24  # a spike leaps from a resting baseline and returns to it, ...
 ISOLATION = 0.35  # ... give or take this share of its height
 PROMINENT = 6.0  # times the mean curvature: muscle noise seldom reaches it
@@ -27,8 +27,12 @@ ALIKE = 1.6  # in height; a pacemaker repeats its pulse, and only breathing chan
 PROOFS = 2  # one could be a narrow QRS with an early beat or an artefact after it
 HUM_PERIOD_MS = 18  # between those of 50 and 60 Hz
 CAPTURE_MS = 130  # a paced QRS peaks within this time of its spike, and a T wave does not
+PACED_BULGE, PACED_STROKE = 0.3, 0.65  # of the whole swing after the spike: a paced QRS, or its last stroke
 CAPTURED = 8.0  # times the baseline's swing before the spike
-QRS_ARM_MS, QRS_SHARPNESS = 20, 0.3  # a QRS falls by this share of its height within the arm; a T wave by 0.2
+QRS_ARM_MS, QRS_SHARPNESS = (
+    20,
+    0.38,
+)  # a QRS falls by this share of its height within the arm; a T wave by less
 LEAST_PACING_HEIGHT = 0.15  # of the QRS's; anything smaller may be the converter's last bit
 SAME_DELAY_MS = 20  # from a spike to R, in one paced beat and the next
 PACING_MEMORY_BEATS = 4
@@ -103,7 +107,8 @@ class SpikeFinder:
             return False
         arm = QRS_ARM_MS
         sharpest = np.abs(after[arm:-arm] - (after[: -2 * arm] + after[2 * arm :]) / 2).max()
-        return bool(max(sharpest, bulge) > QRS_SHARPNESS * swing)
+        captured = bulge > PACED_BULGE * swing or np.ptp(early) > PACED_STROKE * swing
+        return bool(captured or sharpest > QRS_SHARPNESS * swing)
 
 
 class PacingWatch:

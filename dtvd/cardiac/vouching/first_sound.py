@@ -20,8 +20,9 @@ SPAN_MS = (-20, 165)  # from R
 SHORTEST_MS = 80  # two swings of the sound; a shorter piece matches by chance
 JITTER_MS = 9  # of the sound against R, with the breath and the filling
 EVEN_MS = 30  # from one interval to the next; a slip this small keeps bursts out of deep systole
+UNHEARD_EVEN_MS = 55  # the same where the sound cannot be heard: a larger slip would touch deeply
 CLOSE, POOR = 0.75, 0.5  # of the usual match: real beats miss these 5 and 2 times in 100
-NOISE_REACH = 4.0  # times the way to the lower quartile: in a noisy SCG, good beats match this much worse
+NOISE_REACH = 3.0  # times the way to the lower quartile: in a noisy SCG, good beats match this much worse
 WEAKEST = 0.6  # of the usual sound; the breath and a short filling time take less from it
 MEMORY_BEATS = 24
 LOST_BEATS = 8  # in doubt for this long, the calibration is given up
@@ -50,21 +51,25 @@ class FirstSoundWatch:
     def vouches(self, r_sample: int, scg: Samples | None, from_ms: int) -> bool:
         """`scg` is the quiet part of `SPAN_MS`, which begins `from_ms` after R."""
         rr_ms = r_sample - self._last_r_sample
-        even = abs(rr_ms - self._last_rr_ms) <= EVEN_MS
-        self._last_r_sample, self._last_rr_ms = r_sample, rr_ms
+        # A ventricular beat in between leaves the sinus rhythm in step, two intervals on.
+        intervals = 2 if abs(rr_ms - 2 * self._last_rr_ms) <= UNHEARD_EVEN_MS else 1
+        change_ms = abs(rr_ms - intervals * self._last_rr_ms) / intervals
+        self._last_r_sample, self._last_rr_ms = r_sample, rr_ms // intervals
         sound, place = self._audible(scg, from_ms)
         if len(sound) < SHORTEST_MS:
-            return not self._matches_owed  # nothing was heard either way
+            if change_ms > UNHEARD_EVEN_MS:  # nothing was heard either way, so ask the next beat
+                self._matches_owed = max(1, self._matches_owed)
+            return not self._matches_owed
         match, (low, usual, _) = _match(sound, self._pattern[place]), quantiles(self._matches)
-        by_noise = usual - NOISE_REACH * (usual - low)
-        close, poor = min(CLOSE * usual, by_noise), min(POOR * usual, by_noise)
+        by_noise = max(usual - NOISE_REACH * (usual - low), POOR * usual)
+        close, poor = min(CLOSE * usual, by_noise), POOR * usual
         poor_twice, self._was_poor = self._was_poor and match < poor, match < poor
         if match >= close:
             self._matches_owed = max(0, self._matches_owed - 1)
             self._pattern[place] += (sound - self._pattern[place]) / MEMORY_BEATS
         elif self._matches_owed:
             self._matches_owed = 2  # a slipped sound can match once by chance
-        elif poor_twice or not even:
+        elif poor_twice or change_ms > EVEN_MS:
             self._matches_owed = 1
         self._doubted.append(match)
         if not self._matches_owed:  # until then, poor matches must not teach it that poor is usual
@@ -78,7 +83,11 @@ class FirstSoundWatch:
             return np.empty(0), slice(0)
         sound = _filtered(scg)
         loud = np.flatnonzero(np.abs(sound) > RINGING * np.abs(self._pattern).max())
-        skipped = int(loud[-1]) + RINGING_FADES_MS if len(loud) else 0
+        skipped = 0
+        for at in loud.tolist():  # only motion that goes on from the start is left over from the burst
+            if at > skipped + RINGING_FADES_MS:
+                break
+            skipped = at + RINGING_FADES_MS
         start = from_ms - SPAN_MS[0]
         return sound[skipped:], slice(start + skipped, start + len(sound))
 

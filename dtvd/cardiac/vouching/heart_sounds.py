@@ -24,10 +24,13 @@ BEFORE_QRS_MS = 100  # a fourth sound lies within this time, and so does the fir
 USUAL_BEGIN_MS = 55
 
 BEGUN = 0.3  # of the first sound's height: above the rumble before it
+LOUDEST_FOURTH, DIP = 0.75, 0.15  # of the first sound's height; and of its own, for the dip between the two
+LEAST_BEFORE = 0.2  # of the first sound's height: the mitral part of a split first sound can be this faint
 QUIET_PERCENTILE = 15  # of the envelope: even a fast heart is silent for this much of its cycle
 LEAST_OVER_QUIET = 0.6  # times that level; the noise in an envelope of 15 cycles seldom swings as far
 RECOIL_MS, AFTER_AC_MS = 180, (-15, 120)  # how long ejection rocks the chest; and up to a third sound
 LEAST_RECOIL = 0.7  # of the motion at AC; real hearts give 0.9 to 12, and under 0.7 with the sounds mistaken
+LEAST_RECOIL_IF_SWAPPABLE, SWAP_DOUBT_MS = 1.15, 25
 FIRST_SOUND_AFTER_R_MS = 15  # usually; Weissler's regression less this is the time between the sounds
 EJECTION_TOLERANCE_MS = 85  # over three standard deviations between people
 SECOND_SOUND_MS = 60  # its peak lies within this time after AC
@@ -50,8 +53,10 @@ class HeartSounds:
         # What sounds just before the QRS is a fourth sound, or the first sound of an ECG that is late.
         before = (self._onset_ms - BEFORE_QRS_MS, self._onset_ms + EARLIEST_BEGIN_MS // 2)
         self._before = self._loudest(*before)
-        heard = self._before > max(BEGUN * self._first, self._least)
+        heard = self._before > max(LEAST_BEFORE * self._first, self._least)
         self._before_ms = self._begin_ms(*before) if heard else None
+        if heard and self._before < LOUDEST_FOURTH * self._first:  # it may run on into the first sound
+            self._first_ms = max(self._first_ms, self._dip_ms(before[0], self._onset_ms + USUAL_BEGIN_MS))
 
     def doubt_of_first_sound(self) -> Refusal | None:
         if not self._first > self._least or self._first_ms > self._onset_ms + LATEST_BEGIN_MS:
@@ -63,7 +68,15 @@ class HeartSounds:
         """Why these sounds, with AC at this time, are not those of one contraction that begins at the QRS."""
         second = self._loudest(r_ac_ms, r_ac_ms + SECOND_SOUND_MS)
         recoil = self._motion(self._first_ms - EDGE_MS, self._first_ms + RECOIL_MS)
-        if recoil < LEAST_RECOIL * self._motion(*(r_ac_ms + offset_ms for offset_ms in AFTER_AC_MS)):
+        # Where diastole is about as long as systole, the two sounds could be taken for each other.
+        next_first_ms = self._first_ms + round(60_000 / self._rate_bpm)
+        could_swap = (
+            self._ejection_error_ms(r_ac_ms, next_first_ms)
+            <= self._ejection_error_ms(self._first_ms, r_ac_ms) + SWAP_DOUBT_MS
+        )
+        if recoil < (LEAST_RECOIL_IF_SWAPPABLE if could_swap else LEAST_RECOIL) * self._motion(
+            *(r_ac_ms + offset_ms for offset_ms in AFTER_AC_MS)
+        ):
             return Refusal.NO_FIRST_SOUND
         if self._ejection_error_ms(self._first_ms, r_ac_ms) > EJECTION_TOLERANCE_MS:
             return Refusal.EJECTION_TIME
@@ -98,9 +111,17 @@ class HeartSounds:
     def _loudest(self, from_ms: int, to_ms: int) -> float:
         return float(self._loudness[max(EDGE_MS, LEAD_MS + from_ms) : LEAD_MS + to_ms].max(initial=0.0))
 
+    def _dip_ms(self, from_ms: int, to_ms: int) -> int:
+        """The last clear dip between two sounds, or `from_ms` if there is none."""
+        start = max(EDGE_MS, LEAD_MS + from_ms)
+        dips, _ = signal.find_peaks(
+            -self._loudness[start : LEAD_MS + to_ms + 2 * EDGE_MS], prominence=DIP * self._before
+        )
+        return start + int(dips[-1]) - LEAD_MS + EDGE_MS if len(dips) else from_ms
+
     def _begin_ms(self, from_ms: int, to_ms: int) -> int:
         """Where the first sound between these times began, which may be before them."""
-        loud = self._loudness > BEGUN * max(self._first, self._loudest(from_ms, to_ms))
+        loud = self._loudness > BEGUN * self._loudest(from_ms, to_ms)
         start = max(EDGE_MS, LEAD_MS + from_ms)
         within = start + int(loud[start : LEAD_MS + to_ms].argmax())
         return int(np.flatnonzero(~loud[:within]).max(initial=0)) - LEAD_MS
