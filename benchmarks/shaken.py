@@ -97,13 +97,14 @@ def show(name: str, folder: Path, seconds: int | None) -> None:
             write_tables(Path(scratch), outcome, {}, lookahead_ms)
             pool.append(score["measure"](reference, Path(scratch)))
         signal_s += end_s
-        if raised := [change.sample for change in outcome.of(AlarmChanged) if change.alarm in ALARMS]:
-            until_alarm.append(sum(burst.start_sample < raised[0] for burst in outcome.bursts))
+        if raised := next((change for change in outcome.of(AlarmChanged) if change.alarm in ALARMS), None):
+            bursts = sum(burst.start_sample < raised.sample for burst in outcome.bursts)
+            until_alarm.append(f"{record}: {bursts} before {raised.alarm}")
         else:
             unalarmed.append(round(score["summarise"](pool[-1:], score["beat_figures"])["coverage"]))
     figures = score["summarise"](pool, score["beat_figures"])
     print(f"{name}: " + ", ".join(f"{figure} {figures[figure]}" for figure in (*FIGURES, "exposed_beats")))
-    print(f"  bursts before each alarm {until_alarm}; coverage of the records without one {unalarmed}")
+    print(f"  bursts {until_alarm}; coverage of the records without one {unalarmed}")
     print(f"  {signal_s / (time.process_time() - began_s):.0f} times real time", flush=True)
 
 

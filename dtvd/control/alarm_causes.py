@@ -25,7 +25,7 @@ from dtvd.control.witness import Witness
 REFUSALS_TO_ALARM = 3  # in a row; one or two are common while a patient settles
 _SHORTFALL_ADVICE = {
     Reason.NOT_DELIVERED: "Samples arrive late, or the vibrator refuses bursts. Run `dtvd check`.",
-    Reason.QRS_ONSET: "Noise or early beats on the ECG keep cutting the bursts. Check the electrodes.",
+    Reason.QRS_ONSET: "Noise, early beats or pacing spikes keep cutting the bursts. Look at the ECG.",
 }
 
 

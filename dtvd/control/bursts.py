@@ -12,11 +12,9 @@ from dtvd.control.modes import Mode
 from dtvd.control.scheduler import schedule, stop_by_intervals, stop_lead_ms
 from dtvd.control.settings import Settings
 from dtvd.control.vibration.canceller import NOTICE_MS, Canceller
-from dtvd.control.vibration.delivery import Delivery
+from dtvd.control.vibration.delivery import SWITCHING_ON_MS, Delivery
 from dtvd.control.vibration.soft_start import Amplitude, trial_span
 from dtvd.control.witness import LONGEST_STILL_MS, Witness
-
-SWITCHING_ON_MS = 100  # the ramp, the chest's own rise, and a hidden delay
 
 
 class Bursts:

@@ -13,8 +13,9 @@ from dtvd.control.vibration.canceller import TAIL_MS
 BURSTS = 16  # the first three or four may cut themselves while the artefact is learnt
 SPOILT_BURSTS = 8  # of those
 LEAST_SHARE, RECOVERED_SHARE = 0.5, 0.7  # of the planned time; two levels, so that the alarm does not flicker
-EARLY_CUT = 0.67  # of the planned time. A later cut may be the P wave's
+SWITCHING_ON_MS = 100  # the ramp, the chest's own rise, and a hidden delay: most artefact is left here
 SAME_BEAT_MS = 150  # a QRS that fired the trigger peaks within this time
+CONDUCTION_MS = 320  # and so does one that follows a P wave or an atrial pacing spike
 WEAK = 0.5**2  # of the usual QRS's energy: nearly every ectopic beat has more, and leftover artefact less
 HUMP_MS = 60  # after R: the QRS's energy is near its peak, and known by the time the beat is
 
@@ -65,7 +66,10 @@ class Delivery:
         ended, self._unjudged = self._unjudged, None
         if ended:
             after_ms = beat.r_sample - ended.drive.off_sample
-            cut_early = ended.cause is Reason.QRS_ONSET and ended.driven_ms < EARLY_CUT * ended.planned_ms
+            atrial = beat.paced or ended.driven_ms >= SWITCHING_ON_MS
+            false_cut = ended.cause is Reason.QRS_ONSET and after_ms > (
+                CONDUCTION_MS if atrial else SAME_BEAT_MS
+            )
             false_beat = after_ms < TAIL_MS and not strong
-            self._spoilt.append(false_beat or (cut_early and after_ms > SAME_BEAT_MS))
+            self._spoilt.append(false_beat or false_cut)
         return strong
