@@ -30,6 +30,8 @@ DUE_WITHIN_MS = 40  # before the earliest expected beat
 SHORTEST_COUPLING_MS = 350  # the AV node passes no beat sooner
 HIT_MS = 14  # the PR interval varies by less from beat to beat
 UNSEEN_ERROR_MS = 2  # the next forecast may be worse than the worst of the last few
+USUAL_SIZE_CHANGE = 0.25  # with the breath
+DOUBT_MS = 30  # for an inverted P wave: a focus beside the AV node shortens the PR interval this much
 PROVING_BEATS = 8
 SEEN_BEATS = 6  # of those; in atrial fibrillation, chance hits about one beat in four
 
@@ -83,7 +85,10 @@ class PWaveWatcher:
         self._foretold += found
         if self._hits < SEEN_BEATS:
             return []
-        return [PWave(ms - shift, self._r_sample + ms - self._allowance_ms) for ms in found]
+        return [
+            PWave(ms - shift, self._r_sample + ms - self._allowance_ms - _doubt_ms(match[ms - first_ms + 1]))
+            for ms in found
+        ]
 
     def judge(self, r_sample: int) -> None:
         """Hold this cycle's forecasts against the sinus beat that came, and learn from the cycle."""
@@ -137,6 +142,11 @@ class PWaveWatcher:
 
 _BELL = np.exp(-0.5 * (np.arange(-3 * SMOOTHING_MS, 3 * SMOOTHING_MS + 1) / SMOOTHING_MS) ** 2)
 _BELL /= _BELL.sum()
+
+
+def _doubt_ms(size: float) -> int:
+    """A P wave of another size is distorted, or comes from another place, so its PR interval is less sure."""
+    return round(DOUBT_MS * min(1.0, max(0.0, abs(size - 1) - USUAL_SIZE_CHANGE)))
 
 
 def _peaks(match: Samples, first_ms: int, least: float) -> list[int]:
