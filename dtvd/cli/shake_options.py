@@ -8,8 +8,6 @@ import typer
 from dtvd.errors import InputError
 from simulators.vibrator_model import RANGES, ROUGH, VibratorModel
 
-_PANEL = "A simulated vibrator (a stress model, not a measurement of any rig)"
-
 
 def _option(name: str, metavar: str, meaning: str) -> Any:
     least, most = RANGES[name]
@@ -18,31 +16,32 @@ def _option(name: str, metavar: str, meaning: str) -> Any:
         metavar=metavar,
         min=least,
         max=most,
-        help=meaning,
-        show_default=f"{getattr(ROUGH, name):g}",
-        rich_help_panel=_PANEL,
+        help=f"With --shake: {meaning} The default is {getattr(ROUGH, name):g}.",
     )
 
 
 Shake = Annotated[
     bool,
-    typer.Option("--shake", help="Let each burst shake the recorded ECG and SCG.", rich_help_panel=_PANEL),
+    typer.Option(
+        "--shake",
+        help="Let a simulated vibrator shake both signals. It is a stress model, not a measured rig.",
+    ),
 ]
 Artefact = Annotated[
-    float | None, _option("artefact", "SHARE", "Its peak on the ECG, over the QRS's height.")
+    float | None, _option("artefact", "SHARE", "the artefact's peak on the ECG, over the QRS's height.")
 ]
-ResonanceHz = Annotated[float | None, _option("resonance_hz", "HZ", "The chest's own frequency.")]
+ResonanceHz = Annotated[float | None, _option("resonance_hz", "HZ", "the chest's own frequency.")]
 RingMs = Annotated[
-    float | None, _option("ring_ms", "MS", "The time in which the ringing falls to a quarter.")
+    float | None, _option("ring_ms", "MS", "the time in which the ringing falls to a quarter.")
 ]
-Harmonics = Annotated[float | None, _option("harmonics", "SHARE", "The artefact's second harmonic.")]
-SkinStep = Annotated[float | None, _option("skin_step", "SHARE", "The ECG baseline's shift during a burst.")]
-Breath = Annotated[float | None, _option("breath", "SHARE", "How much the artefact varies with the breath.")]
-JitterMs = Annotated[float | None, _option("jitter_ms", "MS", "Each edge is late by up to this, at random.")]
+Harmonics = Annotated[float | None, _option("harmonics", "SHARE", "the artefact's second harmonic.")]
+SkinStep = Annotated[float | None, _option("skin_step", "SHARE", "the ECG baseline's shift during a burst.")]
+Breath = Annotated[float | None, _option("breath", "SHARE", "how much the artefact varies with the breath.")]
+JitterMs = Annotated[float | None, _option("jitter_ms", "MS", "each edge is late by up to this, at random.")]
 Clip = Annotated[
-    float | None, _option("clip", "SHARE", "The accelerometer's range, over the shaking's peak.")
+    float | None, _option("clip", "SHARE", "the accelerometer's range, over the shaking's peak.")
 ]
-DelayMs = Annotated[float | None, _option("delay_ms", "MS", "A delay that the controller is not told of.")]
+DelayMs = Annotated[float | None, _option("delay_ms", "MS", "a delay that the controller is not told of.")]
 
 
 def vibrator_model(shake: bool, **options: float | None) -> VibratorModel | None:

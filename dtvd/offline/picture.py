@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dtvd.cardiac.samples import RATE_HZ
-from dtvd.control.events import BeatSeen, CalibrationEnded, ClosuresMeasured, ModeChanged, StopNow
+from dtvd.control.events import BeatSeen, CalibrationEnded, ClosuresMeasured, ModeChanged, Reason, StopNow
 from dtvd.control.modes import Mode
 from dtvd.offline.closed_loop import Treatment
 
@@ -46,7 +46,7 @@ def _close_ups(treatment: Treatment) -> list[tuple[float, str]]:
     outcome = treatment.outcome
     end_s = outcome.samples / RATE_HZ
     calibrated_s = min((end.sample / RATE_HZ for end in outcome.of(CalibrationEnded)), default=end_s)
-    if stops := outcome.of(StopNow):
+    if stops := [stop for stop in outcome.of(StopNow) if stop.cause is not Reason.P_WAVE]:
         second = (
             stops[0].sample / RATE_HZ - CLOSE_UP_S / 2,
             f"The first burst stopped early ({stops[0].cause})",

@@ -99,7 +99,9 @@ def _print_timeline(treatment: "Treatment") -> None:
 
 def _print_score(treatment: "Treatment") -> None:
     totals, score = treatment.outcome.totals(), treatment.score()
-    early = totals["bursts"] - totals["bursts_ended_by"].get("planned", 0)
+    early = totals["bursts"] - sum(
+        totals["bursts_ended_by"].get(on_time, 0) for on_time in ("planned", "p_wave")
+    )
     covered = f"{score.diastole_covered_percent:.1f} % of true diastole since the first accepted calibration"
     lines = {
         "Calibrations": "{calibrations_accepted} accepted, {calibrations_refused} refused".format_map(totals),

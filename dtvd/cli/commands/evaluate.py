@@ -31,7 +31,9 @@ def evaluate(
         int,
         typer.Option(min=100, metavar="N", help="The most cycles that svm, forest and network learn from."),
     ] = 500,
-    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the random splits and the fits.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**32 - 1, help="Seeds the random splits and the fits.")
+    ] = 0,
     jobs: options.Jobs = None,
     ecg: options.EcgChannel = None,
     scg: options.ScgChannel = None,

@@ -132,6 +132,8 @@ def _print_result(result: "Result", out: Path) -> None:
         f"{reason} {seconds:.1f} s" for reason, seconds in summary["without_vibration_s"].items()
     )
     print(f"Without vibration: {reasons}.")
+    if alarms := ", ".join(f"{alarm} ({count})" for alarm, count in summary["alarms"].items()):
+        print(f"Alarms: {alarms}. Their messages are in events.jsonl.")
     if result.refusal:
         print(f"Most often refused because {result.refusal}.")
     print(f"The results are in {output.printable(out)}")
