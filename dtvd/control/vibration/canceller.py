@@ -60,13 +60,11 @@ class _Burst:
     def artefact(self, first_sample: int, ecg_steps: Samples, scg: Samples) -> Samples | float:
         first = first_sample - self.plan.start_sample
         stop = first + len(scg)
-        acceleration = scg - self._gravity
-        acceleration[np.isnan(acceleration)] = 0.0
-        self.references.feel(first, acceleration)
+        self.references.feel(first, (scg - self._gravity).tolist())
         if self._weights is None:
             return 0.0
         # Not a matrix product, whose rounding would depend on the number of samples.
-        predicted = (self.references.at(first, stop) * self._weights).sum(axis=1)
+        predicted = np.add.reduce(self.references.at(first, stop) * self._weights, axis=1)
         steps = ecg_steps - self.hum_steps[first:stop]
         artefact = np.array(self._tracker.refine(predicted.tolist(), steps.tolist()))
         left_ms = self.end_sample - first_sample
@@ -117,11 +115,13 @@ class Canceller:
     def clean(self, ecg: Samples, scg: Samples) -> Samples:
         """Take at most `longest_piece` samples, and return the ECG's without the artefact."""
         first = self._ecg.end
-        self._ecg.append(np.where(np.abs(ecg) < LARGEST_VALUE, ecg, math.nan))
-        self._scg.append(np.where(np.abs(scg) < LARGEST_VALUE, scg, math.nan))
+        both = np.array((ecg, scg))
+        both[np.abs(both) >= LARGEST_VALUE] = math.nan
+        cleaned, scg = both
+        self._ecg.append(cleaned)
+        self._scg.append(scg)
         stop = self._ecg.end
-        joined = self._ecg.window(first - 1, stop)
-        steps, cleaned = joined[1:] - joined[:-1], joined[1:].copy()
+        steps = cleaned - self._ecg.window(first - 1, stop - 1)
         for burst in self._running:
             start = burst.plan.start_sample
             low, high = max(first, start), min(stop, burst.end_sample)
@@ -131,7 +131,7 @@ class Canceller:
                         self._ecg.window(low - QUIET_MS - 1, low), self._scg.window(low - QUIET_MS, low)
                     )
                 span = slice(low - first, high - first)
-                cleaned[span] -= burst.artefact(low, steps[span], self._scg.window(low, high))
+                cleaned[span] -= burst.artefact(low, steps[span], scg[span])
         self._running = [burst for burst in self._running if burst.end_sample > stop]
         # An ECG that is frozen or clipped must still look it.
         for at in (steps == 0).nonzero()[0].tolist():

@@ -37,7 +37,7 @@ _FELT_ROWS = list(_REFERENCES).index("drive")
 _COLUMNS = [(row, ms, ridge) for row, (delays, ridge) in enumerate(_REFERENCES.values()) for ms in delays]
 _ROWS, _DELAYS_MS, RIDGES = map(np.array, zip(*_COLUMNS, strict=True))
 _COIL_MS, _QUICK_MS, _SLOW_MS = 2.0, 5.0, 40.0  # time constants; delayed sums of them imitate any other
-_DOUBLE_INTEGRAL = signal.butter(2, 15, fs=RATE_HZ)[1]  # its poles, which forget what is slower than 15 Hz
+_POLES = signal.butter(2, 15, fs=RATE_HZ)[1].tolist()  # they integrate twice, and forget what is under 15 Hz
 
 
 class References:
@@ -48,7 +48,7 @@ class References:
         self._rows = np.zeros((len(_REFERENCES), self._before + length_ms))
         self._flat = self._rows.reshape(-1)
         self._offsets = _ROWS * self._rows.shape[1] + self._before - _DELAYS_MS - ecg_delay_ms
-        self._integrals = np.zeros(2)
+        self._displacements = (0.0, 0.0)
         self.drive_until(plan.stop_sample - plan.start_sample)
 
     def drive_until(self, off_ms: int) -> None:
@@ -62,17 +62,19 @@ class References:
         drive = _smoothed(_smoothed(level * np.sin(phase), _COIL_MS), _COIL_MS)
         self._rows[_FELT_ROWS:, self._before :] = [drive, *harmonics, quick, slow]
 
-    def feel(self, first_ms: int, acceleration: Samples) -> None:
-        """Take the accelerometer's next samples, without gravity."""
-        first = self._before + first_ms
-        stop, rows = first + len(acceleration), self._rows
-        rows[0, first:stop] = acceleration
-        rows[2, first:stop], self._integrals = signal.lfilter(
-            [1.0], _DOUBLE_INTEGRAL, acceleration, zi=self._integrals
-        )
-        rows[1, first:stop] = rows[2, first:stop] - rows[2, first - 1 : stop - 1]
-        rows[3:6, first:stop] = np.square(rows[:3, first:stop])
-        rows[6, first:stop] = rows[3, first:stop] * acceleration
+    def feel(self, first_ms: int, accelerations: list[float]) -> None:
+        """Take the accelerometer's next samples, without gravity. For so few, plain Python is fastest."""
+        (last, before_last), columns = self._displacements, []
+        for value in accelerations:
+            acceleration = 0.0 if math.isnan(value) else value
+            displacement = acceleration - _POLES[1] * last - _POLES[2] * before_last
+            speed, last, before_last = displacement - last, displacement, last
+            squared = acceleration * acceleration
+            columns.append(
+                (acceleration, speed, last, squared, speed * speed, last * last, squared * acceleration)
+            )
+        self._displacements, first = (last, before_last), self._before + first_ms
+        self._rows.T[first : first + len(columns), :_FELT_ROWS] = columns
 
     def at(self, first_ms: int, stop_ms: int) -> Samples:
         """A row for each sample, and a column for each reference at each of its delays."""
