@@ -82,8 +82,9 @@ def in_vibrator(witness: Witness) -> Iterator[Cause]:
 
 
 def in_delivery(delivery: Delivery, canceller: Canceller) -> Iterator[Cause]:
-    artefact = delivery.spoilt and not canceller.successful
-    yield Cause(Alarm.ECG_ARTEFACT, artefact)
+    size = canceller.excess_size
+    artefact = bool(size) or (delivery.spoilt and not canceller.successful)
+    yield Cause(Alarm.ECG_ARTEFACT, artefact, f"It is {size:.1f} times as tall as the QRS." if size else "")
     if not artefact and (cause := delivery.shortfall):
         advice = _SHORTFALL_ADVICE.get(cause, f"The commonest reason is {cause}.")
         yield Cause(Alarm.BURSTS_NOT_DELIVERED, True, advice)

@@ -27,6 +27,8 @@ QRS_LEAD_MS = 50  # before R, at the least: from the QRS's onset on, nothing is 
 LEAST_LESSON_MS = 15
 STANDS_OUT = 2.0  # times the power of the ECG's steps before a burst; the P wave alone adds nearly as much
 JUDGED_BURSTS = 8
+LARGEST_SIZE = 1.4  # times the QRS's height. Beyond it, what is left makes the trigger too late
+SIZED_BURSTS = 5  # about a breath
 OLDEST_LESSON_MS = 4000  # a burst that no beat has followed for this long may have covered anything
 
 
@@ -83,6 +85,7 @@ class Canceller:
         # For each recent burst, how much rougher the ECG was than just before it.
         self._before: deque[float] = deque(maxlen=JUDGED_BURSTS)
         self._after: deque[float] = deque(maxlen=JUDGED_BURSTS)
+        self._sizes: deque[float] = deque(maxlen=SIZED_BURSTS)
 
     @property
     def negligible(self) -> bool:
@@ -93,6 +96,12 @@ class Canceller:
     def successful(self) -> bool:
         """The same, for the ECG without the artefact. Whatever then fires the trigger is ordinary noise."""
         return bool(self._after) and median(self._after) < STANDS_OUT
+
+    @property
+    def excess_size(self) -> float | None:
+        """The artefact's peak over the QRS's height, if it is too large to be removed well enough."""
+        too_large = len(self._sizes) == SIZED_BURSTS and median(self._sizes) > LARGEST_SIZE
+        return median(self._sizes) if too_large else None
 
     def expect(self, plan: PlanBurst) -> None:
         self._unlearnt = _Burst(plan, self._fit.weights, self._ecg_delay_ms)
@@ -109,8 +118,8 @@ class Canceller:
 
     def forget(self) -> None:
         self._fit, self._unlearnt = ArtefactFit(), None
-        self._before.clear()
-        self._after.clear()
+        for recent in (self._before, self._after, self._sizes):
+            recent.clear()
 
     def clean(self, ecg: Samples, scg: Samples) -> Samples:
         """Take at most `longest_piece` samples, and return the ECG's without the artefact."""
@@ -152,6 +161,9 @@ class Canceller:
         if np.isnan(steps).any() or np.isnan(self._scg.window(start - QUIET_MS, stop)).any():
             return
         self._fit.add(np.diff(burst.references.at(0, stop - start), axis=0), steps, burst.noise_power)
+        removed = self._ecg.window(start, stop) - self._cleaned.window(start, stop)
+        if (height := np.ptp(self._cleaned.window(r_sample - QRS_LEAD_MS, r_sample + QRS_LEAD_MS))) > 0:
+            self._sizes.append(float(np.abs(removed).max() / height))
         shaken = slice(burst.end_sample - TAIL_MS - start + RINGING_MS)
         for ratios, values in ((self._before, steps), (self._after, left)):
             ratios.append(

@@ -87,6 +87,12 @@ def test_an_artefact_that_cannot_be_removed_is_named():
     assert len(outcome.bursts) <= 20
 
 
+def test_an_artefact_far_taller_than_the_qrs_ends_the_treatment_even_if_it_cuts_no_burst():
+    outcome, _ = treat(ModelChest(artefact=2, jitter_ms=0, breath=0, clip=1, skin_step=0), *heart(32_000))
+    assert "times as tall as the QRS" in outcome.of(AlarmChanged)[0].message
+    assert len(outcome.bursts) <= 20
+
+
 def test_bursts_that_never_reach_the_vibrator_are_named_and_it_is_not_blamed():
     def miss(controller):
         return controller.burst_missed(controller.open_burst.burst_id) if controller.open_burst else []
