@@ -122,8 +122,8 @@ class RhythmTracker:
 
     def _classify(self, rr_ms: int, usual_shape: bool) -> BeatKind:
         usual_rr_ms = self.rhythm.usual_rr_ms
-        if usual_rr_ms is None:
-            return BeatKind.UNKNOWN
+        if usual_rr_ms is None:  # good enough to calibrate on; no burst comes until the regularity is known
+            return BeatKind.NORMAL if usual_shape else BeatKind.UNKNOWN
         if not usual_shape:
             return BeatKind.ECTOPIC
         if rr_ms < PREMATURE * usual_rr_ms:

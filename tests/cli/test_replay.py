@@ -49,8 +49,11 @@ def test_a_simulated_recording_replays_to_the_contract(cli, tmp_path, name):
         (beat, true) for beat in beats if beat["ac_s"] and (true := truth.get(round(float(beat["r_s"]), 1)))
     ]
     assert len(measured) >= 13
-    for column in ("r_s", "mc_s", "ac_s"):
-        assert np.median([abs(float(beat[column]) - float(true[column])) for beat, true in measured]) < 0.01
+    # AC is marked on a peak or trough of a sound of about 40 Hz, and those lie 12 ms apart.
+    for column, within_s in (("r_s", 0.01), ("mc_s", 0.01), ("ac_s", 0.0125)):
+        assert (
+            np.median([abs(float(beat[column]) - float(true[column])) for beat, true in measured]) < within_s
+        )
     assert all(float(beat["sensed_s"]) < float(beat["r_s"]) for beat in beats[1:])
     (calibration,) = table(out / "calibrations.csv")
     assert list(calibration)[:7] == [
