@@ -108,7 +108,12 @@ def test_a_session_with_only_the_alarm_still_counts_its_stuck_vibrator(cli, sess
     lines = log.read_text().splitlines(keepends=True)
     log.write_text("".join(line for line in lines if "ChestShaking" not in line and "BurstFelt" not in line))
     cli("export", log.parent, "--out", tmp_path / "out")
-    assert float(table(tmp_path / "out" / "visits.csv")[0]["stuck_s"]) == pytest.approx(STUCK_S, abs=1.5)
+    raised, ended = (
+        json.loads(line)["sample"] for line in lines if '"alarm":"vibrator_stuck"' in line.replace(" ", "")
+    )
+    stuck_s = float(table(tmp_path / "out" / "visits.csv")[0]["stuck_s"])
+    assert stuck_s == pytest.approx((ended - raised) / 1000, abs=0.05)
+    assert STUCK_S - stuck_s < 2.5  # the time that the alarm needs, which such a log does not hold
 
 
 def test_an_edf_file_has_the_signals_the_bursts_and_the_notes(cli, sessions, tmp_path):
