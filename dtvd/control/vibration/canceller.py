@@ -126,7 +126,8 @@ class Canceller:
         first = self._ecg.end
         both = np.array((ecg, scg))
         both[np.abs(both) >= LARGEST_VALUE] = math.nan
-        cleaned, scg = both
+        cleaned: Samples = both[0]
+        scg = both[1]
         self._ecg.append(cleaned)
         self._scg.append(scg)
         stop = self._ecg.end

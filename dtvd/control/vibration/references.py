@@ -78,7 +78,8 @@ class References:
 
     def at(self, first_ms: int, stop_ms: int) -> Samples:
         """A row for each sample, and a column for each reference at each of its delays."""
-        return self._flat.take(np.arange(first_ms, stop_ms)[:, None] + self._offsets)
+        rows: Samples = self._flat.take(np.arange(first_ms, stop_ms)[:, None] + self._offsets)
+        return rows
 
 
 def _smoothed(wave: Samples, constant_ms: float) -> Samples:
