@@ -24,7 +24,7 @@ QRS_BAND_HZ = (6.0, 26.0)  # above wander and most of P and T; the confirming st
 ENERGY_TIME_CONSTANT_MS = 20.0  # twice over, it melts the strokes of one QRS into one hump
 CLEAN_LAG_MS = LONGEST_RISE_MS + SMEARED_ARM_MS  # from the start of a spike until it can be recognised
 CLEAN_STRIDE_MS = 10  # the clean signals advance in steps, which spares a live loop most of their cost
-SPIKES_KEPT_MS = 1500  # from an atrial spike until the slowest confirmation of its beat, with room
+SPIKES_KEPT_MS = 3000  # the first beats are confirmed up to 2 s late
 
 
 class _Stream:

@@ -21,7 +21,11 @@ QUIET_WINDOWS = 30
 HEART_QUANTILE = 0.8  # of those: at any rate, more than a fifth hold a heart sound
 STRIDE_MS = 4  # differences over this time pass 20-120 Hz and drop gravity and breathing
 STILL_SHAKING = 0.3  # of a burst's level: more than a heartbeat or speech can give
-SHAM_SHAKING = 30.0  # times the quiet level, where no burst shows how hard the vibrator shakes
+UNDRIVEN_SHAKING = 30.0  # times the quiet level, where no burst shows how hard the vibrator shakes ...
+PERIODIC, PERIODS_MS = (
+    0.7,
+    range(8, 51),
+)  # ... and it must repeat at 20 to 120 Hz, as a sensor's noise does not
 STUCK_WINDOWS = 5  # in a row, which spans a systole or two; a cough is over sooner
 DEAD_BURSTS = 3  # in a row; one may have been held back by a lapsed lease
 SHORTEST_JUDGED_MS = 40  # a burst cut sooner had no time to swing fully
@@ -40,7 +44,7 @@ class _Quiet(NamedTuple):
 
 class Witness:
     def __init__(self, chest: Chest, *, sham: bool = False) -> None:
-        """In a `sham` treatment no burst is expected, so any lasting shaking is a stuck vibrator."""
+        """In a `sham` treatment no burst is expected, so none is missed."""
         self._chest, self._sham = chest, sham
         self._quiet: deque[_Quiet] = deque(maxlen=QUIET_WINDOWS)
         self._waiting: deque[Drive] = deque()
@@ -114,7 +118,8 @@ class Witness:
         began, still = first + shaking.began_ms, first + shaking.still_ms
         if judged:
             self._unfelt_bursts = 0
-            self._burst_roughness = _roughness(scg[shaking.began_ms :][: off - start])
+            if len(shaken := scg[shaking.began_ms :][: off - start]) >= SHORTEST_JUDGED_MS:
+                self._burst_roughness = _roughness(shaken)
             if at_target or shaking.level > DISTINCT * quiet_peak:
                 self._delays_ms.append(min(began - start, still - off))  # a sweep's weak start is no delay
                 self._stills_ms.append(still - off)
@@ -125,7 +130,7 @@ class Witness:
         if self._chest.is_driven(start, now) or (scg := self._chest.felt(start, now)) is None:
             return []
         roughness, was_stuck = _roughness(scg), self.stuck
-        if self._quiet and roughness > self._shaking_roughness():
+        if self._quiet and self._is_shaking(scg, roughness):
             self._shaking_windows += 1
         else:
             self._shaking_windows, self._quiet_sample = 0, now
@@ -134,14 +139,20 @@ class Witness:
             return []
         return [ChestShaking(now, self.stuck, self._quiet_sample if self.stuck else start)]
 
-    def _shaking_roughness(self) -> float:
+    def _is_shaking(self, scg: Samples, roughness: float) -> bool:
         quiet = median(quiet.roughness for quiet in self._quiet)
         if self._burst_roughness:
-            return max(STILL_SHAKING * self._burst_roughness, FELT * quiet)
-        return (
-            SHAM_SHAKING * quiet if self._sham and len(self._quiet) == QUIET_WINDOWS and quiet else math.inf
-        )
+            return roughness > max(STILL_SHAKING * self._burst_roughness, FELT * quiet)
+        return len(self._quiet) == QUIET_WINDOWS and roughness > UNDRIVEN_SHAKING * quiet and _repeats(scg)
 
 
 def _roughness(scg: Samples) -> float:
     return float((scg[STRIDE_MS:] - scg[:-STRIDE_MS]).std())
+
+
+def _repeats(scg: Samples) -> bool:
+    wave = scg[STRIDE_MS:] - scg[:-STRIDE_MS]
+    pairs = ((wave[ms:], wave[:-ms]) for ms in PERIODS_MS)
+    return any(
+        2 * later @ earlier > PERIODIC * (later @ later + earlier @ earlier) for later, earlier in pairs
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from dtvd.cardiac.calibration import Timing
 from dtvd.cardiac.qda import Model
 from dtvd.cardiac.samples import RATE_HZ, Samples
-from dtvd.control.alarms import AlarmState
+from dtvd.control.alarms import Alarm, AlarmState
 from dtvd.control.controller import Controller
 from dtvd.control.events import Command, Event
 from dtvd.control.modes import Mode
@@ -78,6 +78,8 @@ def _keep_treating(controller: Controller) -> list[Event]:
     """An operator who looks once a second, acknowledges what has passed, and starts again."""
     events: list[Event] = []
     alarms = controller.alarms
+    if Alarm.VIBRATOR_LATE in alarms.faults():  # a rig's delay does not pass, and nobody would try it again
+        return events
     if controller.mode is Mode.FAULT and all(alarms.state(a) is AlarmState.LATCHED for a in alarms.faults()):
         events += controller.command(Command.ACK)
     if controller.mode is Mode.IDLE:

@@ -94,6 +94,18 @@ def test_a_cough_is_told_from_a_stuck_vibrator(shaking_ms, stuck):
         assert ceased.since_sample == pytest.approx(R + shaking_ms, abs=100)
 
 
+@pytest.mark.parametrize("sham", [False, True])
+def test_before_any_burst_a_stuck_vibrator_is_told_from_a_sensor_that_is_switched_on(sham):
+    def alarms(scg):
+        controller = Controller(Settings(), synthetic.MODEL, witness=True, sham=sham)
+        return [event.alarm for event in controller.feed(ecg, scg) if isinstance(event, AlarmChanged)]
+
+    ecg, scg = heart(9000)
+    later = np.arange(9000) >= 5000
+    assert alarms(scg + later * 3 * hum(9000)) == [Alarm.VIBRATOR_STUCK]
+    assert alarms(scg * np.where(later, 1, 0.001)) == []
+
+
 def test_a_sham_expects_no_burst_but_minds_a_stuck_vibrator():
     ecg, scg = heart(26_000)
     scg[R:] += 3 * hum(26_000 - R)

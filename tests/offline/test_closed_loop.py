@@ -29,7 +29,9 @@ def few(*values, always=1):
     return [*values[:always], *(pytest.param(value, marks=pytest.mark.long) for value in values[always:])]
 
 
-@pytest.mark.parametrize("seeds", few(range(3), range(3, 30)))
+@pytest.mark.parametrize(
+    "seeds", few(range(3), range(3, 20), *(range(n, n + 20) for n in range(20, 200, 20)))
+)
 def test_simulated_patients_are_treated_in_diastole_only(seeds):
     covered_percent, cut_at_once = [], 0
     for seed in seeds:

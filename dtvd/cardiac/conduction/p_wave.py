@@ -127,11 +127,12 @@ class PWaveWatcher:
         smooth, box = ndimage.correlate1d(average.slope[first:end], _BELL, mode="nearest"), np.ones(LENGTH_MS)
         at = int((np.correlate(smooth**2, box) - np.correlate(smooth, box) ** 2 / LENGTH_MS).argmax())
         pattern = smooth[at : at + LENGTH_MS] - smooth[at : at + LENGTH_MS].mean()
-        if not (gain := pattern @ average.slope[first + at : first + at + LENGTH_MS]) > 0:
+        gain = pattern @ average.slope[first + at : first + at + LENGTH_MS]
+        to_r_ms = BEFORE_MS - (first + at + LENGTH_MS - 1) - self._delay_ms
+        if not gain > 0 or to_r_ms < 0:  # flat, or known only after R
             self._kernel = None
             return
-        self._kernel = pattern / gain
-        self._to_r_ms = BEFORE_MS - (first + at + LENGTH_MS - 1) - self._delay_ms
+        self._kernel, self._to_r_ms = pattern / gain, to_r_ms
         lag_ms = self._to_r_ms + LENGTH_MS - 1
         self._usual_match[lag_ms:] = np.correlate(self._after_r, self._kernel)[: CYCLE_MS - lag_ms]
 

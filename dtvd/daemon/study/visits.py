@@ -124,6 +124,15 @@ class Visits:
             raise InputError(f"{self._participant} is still admitted; discharge them first")
         if self._loop.controller.mode in TREATING:
             raise InputError("a treatment is running; stop it first")
+        if (
+            self._interrupted
+            and (visit := self._interrupted_visit(code))
+            and visit.entry.manifest.arm != _arm(sham)
+        ):
+            raise InputError(
+                f"{code} was in the {_arm(not sham)} arm when the visit was interrupted; "
+                "admit them to that arm, or acknowledge the alarm first"
+            )
         writer = await self._new_session(code, sham, lambda: time.monotonic() <= expires_host_s)
         self._restore_dose(code)
         self._change_over(fmt.ADMISSION if self._used else fmt.ONLY_WAITED, writer, code, sham)
@@ -171,10 +180,15 @@ class Visits:
             self._loop.set_condition(Alarm.INTERRUPTED, None)
             asyncio.get_running_loop().run_in_executor(None, self._previous.acknowledge)
 
+    def _interrupted_visit(self, code: str) -> PreviousRun | None:
+        previous = self._previous
+        theirs = previous and previous.interruption and previous.entry.manifest.participant == code
+        return previous if theirs else None
+
     def _restore_dose(self, code: str) -> None:
         """A crash must not take a participant back up to the settings' amplitude."""
-        previous, controller = self._previous, self._loop.controller
-        if not (previous and previous.interruption and previous.entry.manifest.participant == code):
+        previous, controller = self._interrupted_visit(code), self._loop.controller
+        if not previous:
             return
         untouched = controller.dose == Dose.of(controller.settings.burst)
         if previous.dose and untouched and not controller.why_not_dose(previous.dose):

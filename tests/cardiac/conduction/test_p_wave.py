@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dtvd.cardiac.conduction.p_wave import PWave
+from dtvd.control.events import BeatSeen
 from tests import synthetic
 
 SLURRED = [(-160, 0.12, 20), (-62, 0.2, 11), (-35, 0.4, 14), (0, 1.0, 12), *synthetic.T]  # begins at -90
@@ -63,3 +64,12 @@ def test_an_early_atrial_beat_is_not_touched_although_its_qrs_gives_no_warning(p
     last = synthetic.run(ecg, synthetic.draw_scg([*r, early], 26_000)).bursts[-1]
     assert last.start_sample > r[-1]
     assert (last.ended_by, last.stop_sample + 10 <= early) == ("p_wave", True)
+
+
+@pytest.mark.parametrize("vibration_hz", [20, 30, 120])
+@pytest.mark.parametrize("rr_ms", [500, 800])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_complex_that_begins_at_its_r_leaves_no_room_for_a_p_wave(vibration_hz, rr_ms, sign):
+    sawtooth = sign * (np.arange(12_000) % rr_ms) / rr_ms + np.random.default_rng(0).normal(0, 0.002, 12_000)
+    outcome = synthetic.run(sawtooth, config=synthetic.settings(burst={"frequency_hz": vibration_hz}))
+    assert len(outcome.of(BeatSeen)) >= 12

@@ -220,6 +220,16 @@ def test_an_interrupted_visit_passes_its_dose_to_the_same_participant_and_nothin
     assert "interrupted" not in (ward.kill() / "events.jsonl").read_text()
 
 
+@pytest.mark.parametrize(("sham", "arm"), [(True, "sham"), (False, "active")])
+def test_an_interrupted_participant_does_not_slip_into_the_other_arm(tmp_path, sham, arm):
+    killed = Ward(tmp_path)
+    killed.ask("admit", code="A", sham=sham)
+    killed.kill()
+    ward = Ward(tmp_path)
+    assert f"A was in the {arm} arm" in ward.refusal("admit", code="A", sham=not sham)
+    assert arm in ward.ask("admit", code="A", sham=sham)
+
+
 def test_standby_and_an_acknowledgement_outlast_a_restart(tmp_path):
     killed = Ward(tmp_path)
     killed.ask("admit", code="A")
