@@ -18,7 +18,7 @@ from dtvd.cardiac.samples import Samples
 PATTERN_MS = (-45, 35)  # around AC: the hush before the sound, and its peak
 # The drifts that can be measured. Listening for a late AC takes time from the burst, for an early one none.
 REACH_MS = (-45, 30)
-SETTLE_MS = 10  # at either end, for the filter
+SETTLE_MS = 5  # at either end, for the filter; each millisecond of it is taken from a burst
 BEATS = 5  # one beat's envelope is too noisy; more would lag behind the drift
 FAINT_BEATS = 10  # for a sound that one run of cycles could not prove; its wider guard bears the lag
 FAINT_PATIENCE = 30  # such a sound often drowns in ten beats' noise; meanwhile every burst waits for it

@@ -30,7 +30,10 @@ QUIET_PERCENTILE = 15  # of the envelope: even a fast heart is silent for this m
 LEAST_OVER_QUIET = 0.6  # times that level; the noise in an envelope of 15 cycles seldom swings as far
 RECOIL_MS, AFTER_AC_MS = 180, (-15, 120)  # how long ejection rocks the chest; and up to a third sound
 LEAST_RECOIL = 0.7  # of the motion at AC; real hearts give 0.9 to 12, and under 0.7 with the sounds mistaken
-LEAST_RECOIL_IF_SWAPPABLE, SWAP_DOUBT_MS = 1.15, 25
+LEAST_RECOIL_IF_SWAPPABLE = 1.15  # where the timing cannot tell them apart, the first must clearly move more
+TOO_CLOSE_MS = (
+    25  # ejection times differ this much between people, so they cannot decide between two readings
+)
 FIRST_SOUND_AFTER_R_MS = 15  # usually; Weissler's regression less this is the time between the sounds
 EJECTION_TOLERANCE_MS = 85  # over three standard deviations between people
 SECOND_SOUND_MS = 60  # its peak lies within this time after AC
@@ -72,7 +75,7 @@ class HeartSounds:
         next_first_ms = self._first_ms + round(60_000 / self._rate_bpm)
         could_swap = (
             self._ejection_error_ms(r_ac_ms, next_first_ms)
-            <= self._ejection_error_ms(self._first_ms, r_ac_ms) + SWAP_DOUBT_MS
+            <= self._ejection_error_ms(self._first_ms, r_ac_ms) + TOO_CLOSE_MS
         )
         if recoil < (LEAST_RECOIL_IF_SWAPPABLE if could_swap else LEAST_RECOIL) * self._motion(
             *(r_ac_ms + offset_ms for offset_ms in AFTER_AC_MS)
@@ -80,12 +83,10 @@ class HeartSounds:
             return Refusal.NO_FIRST_SOUND
         if self._ejection_error_ms(self._first_ms, r_ac_ms) > EJECTION_TOLERANCE_MS:
             return Refusal.EJECTION_TIME
-        # Of two sounds that could be the first, believe the one that gives the likelier ejection time.
+        # Of two sounds that could be the first, the later one must give the clearly likelier ejection time.
         if self._before_ms is not None:
-            in_step_ms = self._onset_ms + USUAL_BEGIN_MS
-            if self._ejection_error_ms(self._before_ms, r_ac_ms) < self._ejection_error_ms(
-                in_step_ms, r_ac_ms
-            ):
+            in_step_error_ms = self._ejection_error_ms(self._onset_ms + USUAL_BEGIN_MS, r_ac_ms)
+            if self._ejection_error_ms(self._before_ms, r_ac_ms) < in_step_error_ms + FOURTH_SOUND_DOUBT_MS:
                 return Refusal.SOUND_BEFORE_QRS
         last_ms = round(60_000 / self._rate_bpm) - FOURTH_SOUND_FROM_MS
         diastole = self._loudness[LEAD_MS + r_ac_ms + THIRD_SOUND_OVER_MS : LEAD_MS + last_ms]
