@@ -34,6 +34,7 @@ LEAST_RECOIL_IF_SWAPPABLE = 1.15  # where the timing cannot tell them apart, the
 TOO_CLOSE_MS = (
     25  # ejection times differ this much between people, so they cannot decide between two readings
 )
+FOURTH_SOUND_DOUBT_MS = 15  # less than that, because fourth sounds are common and a late ECG is rare
 FIRST_SOUND_AFTER_R_MS = 15  # usually; Weissler's regression less this is the time between the sounds
 EJECTION_TOLERANCE_MS = 85  # over three standard deviations between people
 SECOND_SOUND_MS = 60  # its peak lies within this time after AC
