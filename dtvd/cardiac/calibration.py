@@ -30,6 +30,7 @@ LEAST_POOLED_EVIDENCE = 6.0
 LEAST_RISE_KEPT = 0.5  # of the refused cycles': they cannot vouch for a sound that has gone since
 SOUND_PEAK_MS = 25  # how long after AC its sound peaks
 LARGEST_DISAGREEMENT_MS = 30  # between the QDA and the envelope: more than the step to the next extremum
+FAINT_DISAGREEMENT_MS = 20  # the paper's error: a sound that noise could just have made must agree better
 LATE_FOR_AC_MS = 60  # after the regression's AC: few second sounds come later, and most third sounds do
 THIRD_SOUND_AFTER_MS = 50  # from the second sound's peak to the third's onset, at least
 OUTLIER_MS = 30  # from the median: a pick this far off is on another wave
@@ -137,7 +138,8 @@ def _from_scg(
     sound, witnesses = proved
     if ac.inliers < LEAST_INLIERS or ac.spread_ms > largest_spread_ms:
         return replace(found, refusal=Refusal.SCATTERED)
-    if abs(ac.mean_ms - sound.onset_ms) > LARGEST_DISAGREEMENT_MS:
+    allowed_ms = LARGEST_DISAGREEMENT_MS if sound.evidence >= LEAST_POOLED_EVIDENCE else FAINT_DISAGREEMENT_MS
+    if abs(ac.mean_ms - sound.onset_ms) > allowed_ms:
         return replace(found, refusal=Refusal.AMBIGUOUS)
     if t_wave and ac.mean_ms < t_wave.peak_ms - T_PEAK_TOLERANCE_MS:
         return replace(found, refusal=Refusal.BEFORE_T_PEAK)

@@ -21,7 +21,8 @@ _BREATHING = {
 
 def morphology(summary: Summary) -> None:
     print(
-        "NPC = {npc}: that many principal components hold 80% of the variance of {beats} beats.".format_map(
+        "NPC = {npc}: that many principal components hold 80% of the variance of {beats} beats. "
+        "A higher NPC means less alike beats; compare it only between recordings from one sensor.".format_map(
             summary
         )
     )

@@ -100,7 +100,7 @@ def test_arrhythmia(score):
 
 def test_a_misleading_ecg_is_treated_in_diastole_or_not_at_all(score):
     figures = score("misleading", bool)
-    assert figures["exposed_beats"] >= 150  # the two paced patients
+    assert figures["exposed_beats"] >= 110  # 70% of what the two paced patients get without spikes
     assert (figures["touched_deeply"], figures["started_early"]) == (0, 0)
 
 

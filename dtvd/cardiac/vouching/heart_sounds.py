@@ -31,9 +31,7 @@ LEAST_OVER_QUIET = 0.6  # times that level; the noise in an envelope of 15 cycle
 RECOIL_MS, AFTER_AC_MS = 180, (-15, 120)  # how long ejection rocks the chest; and up to a third sound
 LEAST_RECOIL = 0.7  # of the motion at AC; real hearts give 0.9 to 12, and under 0.7 with the sounds mistaken
 LEAST_RECOIL_IF_SWAPPABLE = 1.15  # where the timing cannot tell them apart, the first must clearly move more
-TOO_CLOSE_MS = (
-    25  # ejection times differ this much between people, so they cannot decide between two readings
-)
+TOO_CLOSE_MS = 25  # ejection times differ this much between people, so less cannot decide anything
 FOURTH_SOUND_DOUBT_MS = 15  # less than that, because fourth sounds are common and a late ECG is rare
 FIRST_SOUND_AFTER_R_MS = 15  # usually; Weissler's regression less this is the time between the sounds
 EJECTION_TOLERANCE_MS = 85  # over three standard deviations between people
