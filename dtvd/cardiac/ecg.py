@@ -108,7 +108,8 @@ class EcgStage:
         self._ventricles.add(placed, rhythm.last_rr_ms)
         cycle_start = r_sample - round(self._rr_ms())
         quality = judge_beat(self.signal, cycle_start, r_sample, hump.slope, placed.strokes)
-        if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL:
+        # One interval is too few: a smeared pacing spike passes for the first two beats.
+        if quality is Quality.GOOD and rhythm.kind is BeatKind.NORMAL and rhythm.earliest_rr_ms:
             self._confirmer.trust()
             self._dropouts.learn(self.signal.raw.window(cycle_start, r_sample))
         if quality is Quality.GOOD and placed.usual_shape:

@@ -55,6 +55,7 @@ def test_clusters(analyze):
     assert "from the ECG" in analyze("clusters p1.hea --breathing ecg").out
 
 
+@pytest.mark.long
 def test_respiration_is_fitted_saved_and_applied(analyze):
     assert "people left out" in drawn(
         analyze("respiration p1.hea p2.hea --jobs 1 --save r.json --plot r.png"), "r.png"

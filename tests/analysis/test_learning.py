@@ -39,6 +39,7 @@ def test_the_twelve_features_of_a_tone():
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.long
 def test_respiration_is_predicted_only_where_the_features_hold_it(shuffled):
     targets = np.random.default_rng(2).permutation(TARGETS) if shuffled else TARGETS
     tests = respiration.cross_validate(FEATURES, targets, PEOPLE, "volume", seed=0, jobs=1)

@@ -158,6 +158,7 @@ def test_a_third_of_the_picks_may_stray(strays, refusal):
 
 
 @pytest.mark.parametrize("count", [15, 40])
+@pytest.mark.long
 def test_an_scg_without_a_second_sound_is_refused_again_and_again(count):
     r = synthetic.steady_r(400_000)
     config = synthetic.settings(calibration={"cycles": count})

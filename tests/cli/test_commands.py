@@ -19,6 +19,7 @@ def test_the_demo_recalibrates_touches_no_systole_and_draws_it(cli, tmp_path, mo
 @pytest.mark.parametrize(
     ("scenario", "duration_s"), [("loose-accelerometer", 25), ("lead-off", 50), ("steady", 1)]
 )
+@pytest.mark.long
 def test_the_demo_draws_a_treatment_that_went_nowhere(cli, tmp_path, scenario, duration_s):
     assert (
         cli("demo", "--scenario", scenario, "--duration", duration_s, "--out", tmp_path / "a.svg").code == 0

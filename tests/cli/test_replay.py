@@ -54,7 +54,8 @@ def test_a_simulated_recording_replays_to_the_contract(cli, tmp_path, name):
         assert (
             np.median([abs(float(beat[column]) - float(true[column])) for beat, true in measured]) < within_s
         )
-    assert all(float(beat["sensed_s"]) < float(beat["r_s"]) for beat in beats[1:])
+    learnt = [beat for beat in beats if float(beat["r_s"]) > 3]  # the first few are found in retrospect
+    assert all(float(beat["sensed_s"]) < float(beat["r_s"]) for beat in learnt)
     (calibration,) = table(out / "calibrations.csv")
     assert list(calibration)[:7] == [
         "start_s",

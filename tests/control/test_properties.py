@@ -67,12 +67,14 @@ def test_any_cutting_gives_the_same_events(both, script, cuts, witness):
 
 @settings(max_examples=5)
 @given(signals(), scripts)
+@pytest.mark.long
 def test_sample_by_sample_gives_the_same_events(both, script):
     whole = synthetic.run(*both, script)
     assert whole.bursts
     assert synthetic.run(*both, script, range(12_000, 28_000)).events == whole.events
 
 
+@pytest.mark.long
 def test_sample_by_sample_from_the_first_gives_the_same_events():
     ecg, scg, _ = synthetic.simulated(0, 16, rate_bpm=90)
     whole = synthetic.run(ecg, scg)

@@ -67,7 +67,7 @@ def test_a_treatment_in_progress():
         "19:30",
         "",
     )
-    assert 85 <= int(view["covered"]) <= 93  # 420 ms of 460, less the listening beats' wait
+    assert 85 <= int(view["covered"]) <= 95  # 435 ms of 460, less the listening beats' wait
     assert {action for action, allowed in view["allowed"].items() if allowed} == {
         "recalibrate",
         "dose",

@@ -86,6 +86,7 @@ def test_treatment_goes_on_undisturbed(name, seed):
 
 
 @pytest.mark.parametrize("name", few(*RATE_CHANGES))
+@pytest.mark.long
 def test_a_change_of_rate_is_calibrated_anew(name):
     treatment = undergo(name, 65)
     first, second, *_ = treatment.outcome.of(CalibrationEnded)
@@ -109,6 +110,7 @@ def test_no_burst_follows_a_premature_beat(seed):
 
 
 @pytest.mark.parametrize("name", few(*ARRHYTHMIAS))
+@pytest.mark.long
 def test_an_irregular_rhythm_is_waited_out(name):
     treatment = undergo(name, 75, duration_s=20)
     states = [
@@ -121,6 +123,7 @@ def test_an_irregular_rhythm_is_waited_out(name):
 
 
 @pytest.mark.parametrize("seed", few(1, 2))
+@pytest.mark.long
 def test_the_opt_in_treats_fibrillation_with_short_bursts_that_the_trigger_cuts(seed):
     treatment = undergo("fibrillation", 80, seed, synthetic.SENSED, duration_s=60)
     bursts = [burst for burst in treatment.outcome.bursts if burst.start_sample > ONSET_MS + 10_000]

@@ -54,6 +54,7 @@ def regular(entry):
     return entry["irregular"] == "0"
 
 
+@pytest.mark.long
 def test_regular_patients(score):
     figures = score("patients", regular)
     assert figures["calibrated"] >= 90
@@ -68,6 +69,7 @@ def test_regular_patients(score):
     assert figures["sense_delay_p95_ms"] < 0
 
 
+@pytest.mark.long
 def test_irregular_patients_with_the_opt_in(score):
     figures = score("patients", lambda entry: not regular(entry), config=synthetic.SENSED)
     assert figures["coverage"] >= 25
@@ -118,6 +120,7 @@ def test_malignant_rhythms_get_an_alarm_and_no_burst(score):
 
 
 @pytest.mark.parametrize("config", [Settings(), synthetic.SENSED], ids=["withhold", "sensed"])
+@pytest.mark.long
 def test_no_burst_in_ventricular_flutter_or_tachycardia(real_data, scorer, config):
     header = real_data / "arrhythmia" / "207.hea"
     reference = scorer["rows"](header.with_suffix(".ref.csv"))
@@ -136,6 +139,7 @@ def test_no_burst_in_ventricular_flutter_or_tachycardia(real_data, scorer, confi
 
 
 @pytest.mark.parametrize("kind", ["baseline_wander", "electrode_motion", "muscle"])
+@pytest.mark.long
 def test_real_noise_costs_coverage_and_not_safety(score, real_data, kind):
     noise = whole(open_recording(real_data / "noise" / f"{kind}.hea", ecg="0", need_scg=False))[0]
 
@@ -149,6 +153,7 @@ def test_real_noise_costs_coverage_and_not_safety(score, real_data, kind):
     assert figures["touched_deeply"] <= 0.3
 
 
+@pytest.mark.long
 def test_after_an_infarction_every_lead_shows_the_same_beats(real_data):
     headers = sorted((real_data / "infarction").glob("*.hea"))
     assert headers

@@ -73,7 +73,7 @@ def test_the_tables_say_what_happened(tmp_path):
         true = min(truth, key=lambda beat: abs(beat.r_s - float(row["r_s"])))
         assert float(row["r_s"]) == pytest.approx(true.r_s, abs=0.005)
         assert float(row["ac_s"]) == pytest.approx(true.ac_s, abs=0.03)
-        assert float(row["sensed_s"]) < true.r_s
+        assert float(row["sensed_s"]) < max(true.r_s, 3)  # the first beats are found in retrospect
     (calibration,) = rows(tmp_path / "calibrations.csv")
     assert (calibration["accepted"], calibration["start_s"]) == ("1", measured[0]["r_s"])
     driven_s = sum(float(row["stop_s"]) - float(row["start_s"]) for row in rows(tmp_path / "bursts.csv"))
