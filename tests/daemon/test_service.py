@@ -81,6 +81,7 @@ def test_a_simulated_treatment_from_start_to_verified_session(tmp_path, verifies
     assert len((tmp_path / "out" / "bursts.csv").read_text().splitlines()) > 5
 
 
+@pytest.mark.long
 def test_a_recording_leaves_a_real_port_alone_and_calls_no_witness(tmp_path, recording):
     with DeviceProcess() as real:
         with Daemon(tmp_path, "--replay", recording, "--set", f"vibrator.port={real.port}") as daemon:
@@ -94,6 +95,7 @@ def test_a_recording_leaves_a_real_port_alone_and_calls_no_witness(tmp_path, rec
     assert "--bench was not given" in daemon.log
 
 
+@pytest.mark.long
 def test_the_bench_flag_drives_the_real_port_which_no_second_daemon_gets(tmp_path, recording):
     with DeviceProcess() as real:
         bench = ("--bench", "--set", f"vibrator.port={real.port}")
@@ -131,6 +133,7 @@ def test_bad_clients_and_a_second_daemon_harm_nothing(tmp_path):
         assert daemon.terminate() == 0
 
 
+@pytest.mark.long
 def test_a_full_disk_stops_the_treatment_and_loses_nothing(tmp_path, verifies):
     with Daemon(tmp_path, "--simulate", stderr=subprocess.DEVNULL) as daemon:  # the limit would hit a log too
         daemon.start()
@@ -143,6 +146,7 @@ def test_a_full_disk_stops_the_treatment_and_loses_nothing(tmp_path, verifies):
     verifies(daemon)
 
 
+@pytest.mark.long
 def test_a_kill_loses_under_a_second(tmp_path, verifies):
     with Daemon(tmp_path, "--simulate") as daemon:
         samples = daemon.until(lambda status: status["samples"] > 2500, "some samples")["samples"]

@@ -34,6 +34,7 @@ def start(page, daemon):
     expect(page.locator("#mode")).to_have_text("Non-vibration mode")
 
 
+@pytest.mark.long
 def test_a_treatment_from_start_to_stop_then_an_alarm_then_its_report(page, tmp_path, cli):
     with Daemon(tmp_path, "--simulate") as daemon, monitor_of(daemon) as monitor:
         requested = []
@@ -78,6 +79,7 @@ def test_a_treatment_from_start_to_stop_then_an_alarm_then_its_report(page, tmp_
     assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
 
 
+@pytest.mark.long
 def test_a_killed_daemon_or_frozen_monitor_shows_as_stale_and_the_page_comes_back(page, tmp_path):
     with Daemon(tmp_path, "--simulate") as daemon, monitor_of(daemon) as monitor:
         page.goto(monitor.address)
