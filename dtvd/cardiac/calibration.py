@@ -15,7 +15,7 @@ from dtvd.cardiac.ensemble import Ensemble, Sound
 from dtvd.cardiac.listening import AcListener
 from dtvd.cardiac.physiology import usual_r_ac_ms
 from dtvd.cardiac.qda import Model
-from dtvd.cardiac.refusals import Refusal as Refusal
+from dtvd.cardiac.refusals import Refusal
 from dtvd.cardiac.t_wave import average_ecg, diastolic_wave, find_t_wave
 from dtvd.cardiac.vouching.ecg_form import doubt_of_ecg
 from dtvd.cardiac.vouching.first_sound import FirstSoundWatch
